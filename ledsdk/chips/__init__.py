@@ -1,0 +1,1 @@
+"""Datasheet facts, and one encoder for each chip family."""

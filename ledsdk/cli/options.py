@@ -1,0 +1,39 @@
+"""Options and output that the commands share."""
+
+import json
+from collections.abc import Sequence
+
+import click
+
+from ..framebuffer.display import Display, open_display
+
+board_option = click.option(
+    "--board", "-b", required=True, metavar="BOARD", help="A board file, or a name from `ledsdk boards`."
+)
+transport_option = click.option(
+    "--transport",
+    "-t",
+    "transports",
+    multiple=True,
+    metavar="URL",
+    help="The adapter, once for each chain. Default: $LEDSDK_TRANSPORT, else mock://.",
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+def open_board(board: str, transports: Sequence[str], *, keep: bool = False) -> Display:
+    """Open the display, and say on standard error which transport it uses."""
+    display = open_display(board, list(transports) or None, keep=keep)
+    note = " (simulated)" if display.simulated else ""
+    click.echo(f"{display.board.name} on {', '.join(display.urls)}{note}", err=True)
+    return display
+
+
+def echo_json(report: object) -> None:
+    click.echo(json.dumps(report, allow_nan=False))
+
+
+def echo_table(rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        click.echo("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())

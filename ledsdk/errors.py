@@ -1,0 +1,47 @@
+"""The errors the SDK raises, and the checks that word them."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+
+class LedError(Exception):
+    """Root of every error the SDK raises."""
+
+
+class InputError(LedError, ValueError):
+    """An argument, URL or file is wrong, or asks for what the chip or adapter cannot do."""
+
+
+class AdapterError(LedError, OSError):
+    """The adapter is missing, busy, not permitted or unplugged."""
+
+
+class LedWarning(UserWarning):
+    """The request works, but close to a limit."""
+
+
+def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
+    """The error for a name that is not one of `choices`, with the near miss if there is one."""
+    known = list(choices)
+    near = difflib.get_close_matches(str(name).lower(), known, n=1)
+    hint = f"did you mean {near[0]!r}? " if near else ""
+    return InputError(f"unknown {what} {name!r}: {hint}Choose from {', '.join(known) or 'none'}")
+
+
+def whole_number(what: str, value: object, low: int, high: int) -> int:
+    """`value` as an int, if it is one from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(f"{what} must be a whole number from {low:,} to {high:,}, not {value!r}")
+    return int(value)
+
+
+def real_number(what: str, value: object, low: float, high: float = math.inf) -> float:
+    """`value` as a float, if it is a finite number from `low` to `high`."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value) if -1e300 < value < 1e300 else math.nan
+        if low <= number <= high:
+            return number
+    span = f"from {low:g} to {high:g}" if high < math.inf else f"of {low:g} or more"
+    raise InputError(f"{what} must be a number {span}, not {value!r}")

@@ -1,0 +1,1 @@
+"""Board files, mapping, colour and scanning: from a picture to chain values."""

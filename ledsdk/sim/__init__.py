@@ -1,0 +1,1 @@
+"""Chip models that see only timed pin levels."""

@@ -1,0 +1,84 @@
+"""What the wires must do, for no adapter in particular.
+
+The steps of a program are the same for every frame; only the payload changes.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Payload = NDArray[np.uint8]
+"""Packed bits, first bit in the top of each byte, shape (data lines, bytes), C-contiguous."""
+
+Bits = NDArray[np.uint8]
+"""One 0 or 1 for each bit."""
+
+
+@dataclass(frozen=True)
+class Shift:
+    """Clock out `bits` payload bits from bit `start`, on every data line. The clock idles low."""
+
+    start: int
+    bits: int
+    le_tail: int = 0
+    """LE is high for this many last clocks, and falls after them."""
+    gapless: bool = False
+    """The clock may not pause. A byte-wide adapter may put zero bits in front."""
+    read: bool = False
+    """Sample SDO just before each clock."""
+
+    def split(self, bits: int) -> tuple["Shift", "Shift"]:
+        """The first `bits` clocks with LE low, and the rest."""
+        head = replace(self, bits=bits, le_tail=0)
+        return head, replace(self, start=self.start + bits, bits=self.bits - bits)
+
+
+@dataclass(frozen=True)
+class Set:
+    """Drive pins ("le", "oe", "row0"...) to levels as on the wire, after all earlier steps."""
+
+    levels: Mapping[str, int]
+
+
+@dataclass(frozen=True)
+class Wait:
+    """At least `ns` between the last clock or pin change and the next one."""
+
+    ns: float
+    spare_clocks: bool = False
+    """The shift registers hold nothing of use, so the adapter may time the wait by clocking."""
+
+
+@dataclass(frozen=True)
+class Silence:
+    """Clock and data have been low for `ns`, time since the last program included. First step only."""
+
+    ns: float
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """Drive the `on` levels for as near `ns` as the adapter can, never under `least_ns`, then `off`.
+
+    As much of `during` as fits runs inside the pulse, the rest after it. The adapter may send spare
+    clocks before `during`.
+    """
+
+    on: Set
+    off: Set
+    ns: float
+    least_ns: float = 0.0
+    during: tuple[Shift | Set | Wait, ...] = ()
+
+
+Step = Shift | Set | Wait | Silence | Pulse
+
+
+class Program(NamedTuple):
+    """Steps, and the bits their shifts send."""
+
+    steps: tuple[Step, ...]
+    payload: Payload

@@ -1,0 +1,1 @@
+"""Adapters, found by the core through the `ledsdk.transports` entry points."""
