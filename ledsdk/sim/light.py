@@ -1,0 +1,94 @@
+"""Light on a scanned panel, summed over a window of time."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .model import Light, Shown
+from .rows import Rows
+from .wave import Wave
+
+_CELLS_AT_ONCE = 1 << 21
+
+
+class Exposure:
+    """Adds up each row's light and lit time, as a camera would.
+
+    A picture counts as meant for the row on which it is lit longest. Its light on any other row is ghosting.
+    """
+
+    def __init__(self, rows: int, chips: int, outputs: int) -> None:
+        self._row_bits = np.uint64(1) << np.arange(rows, dtype=np.uint64)[:, None]
+        self._shape = (rows, chips, outputs)
+        self._energy = np.zeros((rows, chips * outputs))
+        self._row_ns = np.zeros(rows)
+        self._window_ns = self._lit_ns = self._ghost = 0.0
+        self._held_ns = np.zeros(rows)
+        """How long the picture now held has been lit on each row."""
+        self._first_arrival = np.full(rows, math.inf)
+        self._last_arrival = np.full(rows, -math.inf)
+        self._arrivals = np.zeros(rows, np.int64)
+
+    def add(self, wave: Wave, rows: Rows, shown: Shown) -> None:
+        starts = np.sort(np.concatenate(([0], rows.changes.rows, shown.rows)))
+        spans_ns = np.diff(wave.times[starts], append=wave.times[-1])
+        lit = rows.lit[starts] != 0
+        starts, spans_ns = starts[lit], spans_ns[lit]
+        self._window_ns += wave.times[-1] - wave.times[0]
+        self._lit_ns += spans_ns.sum()
+
+        # The first and last pictures are always listed, since they carry on from wave to wave.
+        held = shown.rows.searchsorted(starts, "right")
+        used = np.unique(np.concatenate(([0, len(shown.rows)], held)))
+        row, span = (rows.lit[starts] & self._row_bits).nonzero()
+        slots = row * len(used) + used.searchsorted(held)[span]
+        lit_ns = np.bincount(slots, spans_ns[span], len(self._row_ns) * len(used)).reshape(-1, len(used))
+        self._expose(shown, used, lit_ns.astype(np.float64))
+
+        arrives = (rows.lit[rows.arrivals.rows] & self._row_bits) != 0
+        times = np.broadcast_to(rows.arrivals.times, arrives.shape)
+        self._arrivals += arrives.sum(axis=1)
+        self._first_arrival = np.minimum(self._first_arrival, times.min(1, initial=math.inf, where=arrives))
+        self._last_arrival = np.maximum(self._last_arrival, times.max(1, initial=-math.inf, where=arrives))
+
+    def _expose(self, shown: Shown, used: NDArray[np.intp], lit_ns: NDArray[np.float64]) -> None:
+        """Add the `used` pictures, each lit on each row for lit_ns[row, picture]."""
+        self._row_ns += lit_ns.sum(axis=1)
+        whole_ns = lit_ns.copy()
+        whole_ns[:, 0] += self._held_ns
+        stray_ns = whole_ns.sum(axis=0) - whole_ns.max(axis=0)
+        stray_ns[0] -= self._held_ns.sum() - self._held_ns.max()
+        self._held_ns = whole_ns[:, -1].copy()
+        step = max(1, _CELLS_AT_ONCE // self._energy.shape[1])
+        for first in range(0, len(used), step):
+            block = slice(first, first + step)
+            pictures = shown.pictures(used[block]).reshape(-1, self._energy.shape[1]).astype(np.float64)
+            for row in lit_ns[:, block].any(axis=1).nonzero()[0]:
+                on_row = lit_ns[row, block].nonzero()[0]
+                self._energy[row] += lit_ns[row, block][on_row] @ pictures[on_row]
+            self._ghost += stray_ns[block] @ pictures.sum(axis=1)
+
+    @property
+    def light(self) -> Light:
+        lit_ns = np.where(self._row_ns > 0, self._row_ns, 1.0)
+        return np.minimum(self._energy / lit_ns[:, None], 1.0).reshape(self._shape)
+
+    @property
+    def refresh_hz(self) -> float | None:
+        again = self._arrivals > 1
+        span_ns = (self._last_arrival - self._first_arrival)[again].sum()
+        if span_ns > 0:
+            return float(1e9 * (self._arrivals[again] - 1).sum() / span_ns)
+        return float(1e9 / self._window_ns) if self._row_ns.all() else None
+
+    @property
+    def lit_share(self) -> float | None:
+        return float(self._lit_ns / self._window_ns) if self._window_ns else None
+
+    @property
+    def ghosting(self) -> float | None:
+        total = self._energy.sum()
+        if not self._window_ns:
+            return None
+        return float(max(self._ghost, 0.0) / total) if total else 0.0

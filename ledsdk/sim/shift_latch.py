@@ -1,0 +1,81 @@
+"""Shift-and-latch chips, after the MBI5024, MBI5168 and MY9868B datasheets."""
+
+import numpy as np
+
+from .model import Bench, Light, Model, Shown
+from .register import Cells, Register
+from .report import KEPT_EVENTS, Event
+from .rows import Rows
+from .wave import LE, OE, Edges, Indices, Wave, rounding_ns
+
+
+class ShiftLatchModel(Model):
+    """A shift register, a latch that is transparent while LE is high, and an output enable.
+
+    With the double latch (inferred), a second latch takes the first one's contents when OE turns on.
+    """
+
+    has_oe = True
+
+    def __init__(self, bench: Bench) -> None:
+        super().__init__(bench)
+        self._register = Register(bench.rig.count, bench.chip.outputs, bench.rig.lines)
+        self._double = bench.rig.latch == "double"
+        self._latch: Cells = np.zeros(self.outputs.shape, np.uint8)
+        self._clocks_since_latch = 0
+
+    def light(self) -> Light:
+        return self.outputs.astype(np.float64)
+
+    def feed(self, wave: Wave, clocks: Edges, rows: Rows | None) -> Shown:
+        bench, register = self.bench, self._register
+        register.shift(wave.data_at(clocks.rows, bench.rig.lines), bench.broken_after)
+        self.sdo = clocks.times + bench.limits.sdo_delay_ns, register.sdo[1:]
+
+        loads = wave.turns(LE, 1).rows
+        leaks = clocks.rows[(wave.pins[clocks.rows] & LE) != 0]
+        if len(leaks):
+            bench.report.broke("clock-while-latching", wave.times[leaks])
+            loads = np.union1d(loads, leaks)
+        self._note_latches(wave.turns(LE, 0), clocks)
+        if "double" in bench.chip.latches and not self._double:
+            both = (wave.pins & (LE | OE)) == (LE | OE)
+            bench.report.broke("latch-while-lit", wave.times[1:][both[1:] & ~both[:-1]])
+        if rows is not None and bench.chip.ghost_ns:
+            self._check_ghost_removal(wave.turns(LE, 0), rows)
+
+        loaded_at = clocks.count_at(loads)
+        shows = wave.turns(OE, 1).rows if self._double else loads
+        shown_load = loads.searchsorted(shows, "right")
+        old_latch, old_outputs = self._latch, self.outputs
+        if len(loads):
+            self._latch = register.after(int(loaded_at[-1])).copy()
+        if len(shows):
+            last = shown_load[-1]
+            self.outputs = (register.after(int(loaded_at[last - 1])) if last else old_latch).astype(np.int64)
+
+        def pictures(which: Indices) -> Cells:
+            load = np.concatenate(([0], shown_load))[which]
+            cells = register.after_each(np.concatenate(([0], loaded_at))[load])
+            cells[load == 0] = old_latch
+            cells[which == 0] = old_outputs
+            return cells
+
+        return Shown(shows, pictures)
+
+    def _note_latches(self, latches: Edges, clocks: Edges) -> None:
+        counts = np.concatenate(([-self._clocks_since_latch], clocks.count_at(latches.rows, same_row=False)))
+        self._clocks_since_latch = len(clocks.rows) - int(counts[-1])
+        times, shifted = latches.times[-KEPT_EVENTS:], (counts[1:] - counts[:-1])[-KEPT_EVENTS:]
+        latest = zip(times.tolist(), shifted.tolist(), strict=True)
+        self.bench.report.note_all(
+            len(latches.rows), (Event(time_ns, f"latch after {count} clocks") for time_ns, count in latest)
+        )
+
+    def _check_ghost_removal(self, latches: Edges, rows: Rows) -> None:
+        """A new row must be switched in after LE falls, and lit no sooner than the ghost interval."""
+        report, arrivals = self.bench.report, rows.arrivals
+        report.apart("ghost-interval", latches, arrivals, self.bench.chip.ghost_ns)
+        latched, switched = latches.latest_at(arrivals.rows), rows.switches.latest_at(arrivals.rows)
+        early = latched > switched + report.resolution_ns + rounding_ns(arrivals.times)
+        report.broke("ghost-row-switch", arrivals.times[early], latched[early] - switched[early], 0, "ns")

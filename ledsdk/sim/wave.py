@@ -1,0 +1,100 @@
+"""One fed piece of a waveform, seen as edges, with what must be remembered from the pieces before it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .pins import PIN_BIT, States, Times
+
+Flags = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+
+CLK, LE, OE, SDI = (1 << PIN_BIT[name] for name in ("clk", "le", "oe", "sdi"))
+
+
+def data_mask(lines: int) -> int:
+    return SDI * ((1 << lines) - 1)
+
+
+def rounding_ns(times: Times | float) -> Times:
+    """How far float rounding may have moved an interval that ends at these times."""
+    return np.asarray(1e-3 + 4 * np.spacing(np.abs(times)))
+
+
+class Edges(NamedTuple):
+    """The rows of a wave at which one kind of change happens."""
+
+    rows: Indices
+    history: Times
+    """The time of the last such edge before this wave (-inf if none), then the time of each row."""
+
+    @property
+    def times(self) -> Times:
+        return self.history[1:]
+
+    @property
+    def intervals(self) -> Times:
+        """For each edge, the time since the one before."""
+        return self.history[1:] - self.history[:-1]
+
+    def count_at(self, rows: Indices, *, same_row: bool = True) -> Indices:
+        """How many of these edges have happened by each of `rows`."""
+        return self.rows.searchsorted(rows, "right" if same_row else "left")
+
+    def latest_at(self, rows: Indices, *, same_row: bool = True) -> Times:
+        return self.history[self.count_at(rows, same_row=same_row)]
+
+
+class Wave:
+    """Levels as the chips see them, with OE made active high. Row 0 repeats the last row of the wave before.
+
+    Where the clock and another pin change in one row, the other pin changes first.
+    """
+
+    def __init__(self, times: Times, states: States, last_edges: dict[str, float]) -> None:
+        self.times = times
+        self.states = states
+        self.pins = states.astype(np.uint16)
+        """All but the row lines, narrow for speed."""
+        self._last_edges = last_edges
+        self._found: dict[str, Edges] = {}
+
+    def high(self, pins: int) -> Flags:
+        """Whether any of `pins` is high, in each row."""
+        return (self.pins & pins).astype(np.bool_)
+
+    def edges(self, name: str, rows: Indices) -> Edges:
+        """Edges at `rows`. The name links them to earlier waves, so it must be used on every wave."""
+        history = np.empty(len(rows) + 1)
+        history[0] = self._last_edges.get(name, -math.inf)
+        if len(rows):
+            history[1:] = self.times[rows]
+            self._last_edges[name] = history[-1]
+        self._found[name] = edges = Edges(rows, history)
+        return edges
+
+    def changes(self, pins: int) -> Edges:
+        """Where any of `pins` changes."""
+        name = f"change {pins}"
+        return self._found.get(name) or self.edges(name, changed_rows(self.pins & pins))
+
+    def turns(self, pin: int, level: int) -> Edges:
+        """Where one pin turns to `level`."""
+        name = f"turn {pin} {level}"
+        starts_there = bool(self.pins[0] & pin) == level
+        return self._found.get(name) or self.edges(name, self.changes(pin).rows[int(starts_there) :: 2])
+
+    def data_at(self, rows: Indices, lines: int) -> NDArray[np.uint8]:
+        """The level of each data line at `rows`, shape (lines, rows)."""
+        levels = (self.pins[rows] >> PIN_BIT["sdi"]).astype(np.uint8)
+        bits: NDArray[np.uint8] = (levels >> np.arange(lines, dtype=np.uint8)[:, None]) & 1
+        return bits
+
+
+def changed_rows(values: NDArray[np.generic]) -> Indices:
+    """The rows whose value differs from the row before."""
+    rows: Indices = (values[1:] != values[:-1]).nonzero()[0]
+    rows += 1
+    return rows
