@@ -1,0 +1,1 @@
+"""Hardware-in-the-loop tests: the same cases on emulated adapters and on a real chain."""

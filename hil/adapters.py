@@ -1,0 +1,62 @@
+"""The emulated adapters by name, and the chains that the suite puts on them."""
+
+from contextlib import contextmanager
+from functools import partial
+
+import numpy as np
+import pytest
+
+import ledsdk
+from hil.emulators import emulated_ftdi, emulated_gpio, emulated_spidev, why_no_spidev, with_query
+from ledsdk.chips.encoders import make_rig
+
+needs_spidev = pytest.mark.skipif(bool(why_no_spidev()), reason=str(why_no_spidev()))
+
+ADAPTERS = {
+    "ft232h": partial(emulated_ftdi, model="ft232h"),
+    "ft232h-50ns": partial(emulated_ftdi, model="ft232h", pin_ns=50),
+    "ft232h-500ns": partial(emulated_ftdi, model="ft232h", pin_ns=500, usb_ns=125e3),
+    "ft2232h": partial(emulated_ftdi, model="ft2232h", gclk="port2"),
+    "ft4232h": partial(emulated_ftdi, model="ft4232h", port=2),
+    "ft2232d": partial(emulated_ftdi, model="ft2232d"),
+    "spidev": partial(emulated_spidev, controller="pi4", gclk="pwm", bufsiz=65536),
+    "spi-gpio": partial(emulated_spidev, controller="spi-gpio", bufsiz=65536),
+    "gpio": partial(emulated_gpio, gclk="pwm"),
+    "lgpio": partial(emulated_gpio, library="lgpio", pin_ns=1000),
+}
+ONE_OF_EACH = ("ft232h", "spidev", "gpio")
+CHIPS = ("mbia043", "mbi6023", "mbi5024", "mbi5168", "my9868b")
+
+
+def emulate(adapter, rig, **options):
+    """The context manager of the adapter of that name, with `rig` on it."""
+    if ADAPTERS[adapter].func is emulated_spidev and why_no_spidev():
+        pytest.skip(why_no_spidev())
+    return ADAPTERS[adapter](rig, **options)
+
+
+@contextmanager
+def chain_on(adapter, chip, count=2, *, query=None, emulator=None, **settings):
+    """A recording bench and the chain opened on it. `settings` go to `open_chain`."""
+    rig = make_rig(chip, count, **{key: settings[key] for key in settings.keys() & {"bits", "vdd", "latch"}})
+    with (
+        emulate(adapter, rig, record=True, **(emulator or {})) as bench,
+        ledsdk.open_chain(chip, count, with_query(bench.url, **(query or {})), **settings) as chain,
+    ):
+        yield bench, chain
+
+
+def random_values(chain, seed=0):
+    return np.random.default_rng(seed).integers(0, chain.max_value + 1, chain.shape)
+
+
+def assert_shows(sim, values):
+    """The chips give the light of `values`, and have broken no rule so far."""
+    assert [str(violation) for violation in sim.violations] == []
+    np.testing.assert_allclose(sim.light[0] * (2**sim.rig.bits - 1), values, atol=1e-6)
+
+
+def assert_dark(sim):
+    """No light, and none waiting in the latches for OE to float or GCLK to come back."""
+    assert not sim.light.any()
+    assert not sim.outputs.any()

@@ -1,0 +1,14 @@
+"""Emulated adapters under the real pyftdi, spidev and gpiozero, feeding the chip models.
+
+rig = make_rig("mbi6023", 3)
+with emulated_ftdi(rig, "ft232h") as bench, ledsdk.open_chain("mbi6023", 3, bench.url) as chain:
+    chain.write(values)
+    assert (bench.sim.outputs == values).all()
+"""
+
+from .bench import with_query
+from .ftdi import emulated_ftdi
+from .pi import emulated_gpio, emulated_spidev
+from .syscalls import why_no_spidev
+
+__all__ = ["emulated_ftdi", "emulated_gpio", "emulated_spidev", "why_no_spidev", "with_query"]
