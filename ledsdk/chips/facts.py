@@ -55,6 +55,8 @@ class Chip:
     max_ground_ma: float | None = None
     rth_c_per_w: Mapping[str, float] = field(default_factory=dict)
     """Junction to ambient, by package code."""
+    rext_pins: int = 1
+    """Output n takes its current from pin n modulo this."""
     bits: tuple[int, ...] = (1,)
     """Value widths on offer, the default first."""
     latches: tuple[str, ...] = ()
@@ -123,7 +125,7 @@ _TABLE = (
             ),
         ),
         rext_gain_v=0.61 * 23, logic_high=0.73, max_output_v=17, max_ground_ma=570, max_junction_c=150,
-        rth_c_per_w={"GP": 68.63, "GFN": 42.12},
+        rext_pins=3, rth_c_per_w={"GP": 68.63, "GFN": 42.12},
     ),
     Chip(
         "mbi5024", "shift-latch", "16 outputs, shift and latch", outputs=16,

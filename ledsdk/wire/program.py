@@ -3,7 +3,7 @@
 The steps of a program are the same for every frame; only the payload changes.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -26,7 +26,8 @@ class Shift:
     le_tail: int = 0
     """LE is high for this many last clocks, and falls after them."""
     gapless: bool = False
-    """The clock may not pause. A byte-wide adapter may put zero bits in front."""
+    """The clock may not pause. The shift ends on a whole byte, and a byte-wide adapter may send the zero
+    bits that fill its first byte."""
     read: bool = False
     """Sample SDO just before each clock."""
 
@@ -72,6 +73,22 @@ class Pulse:
     ns: float
     least_ns: float = 0.0
     during: tuple[Shift | Set | Wait, ...] = ()
+    """One shift, then any other steps."""
+    weight: int = 1
+    """The pulse is one of a series, and this many times as long as the shortest."""
+
+    def divide(self, bits: int, rest_fits: bool) -> tuple[Sequence["Step"], Sequence["Step"]]:
+        """`during`, cut into what runs inside the pulse and what follows it.
+
+        The pulse has room for `bits` clocks and, if `rest_fits`, for the steps after the whole shift.
+        """
+        if bits <= 0 or not self.during or not isinstance(shift := self.during[0], Shift):
+            return (), self.during
+        rest = self.during[1:]
+        if bits < shift.bits:
+            head, tail = shift.split(bits)
+            return (head,), (tail, *rest)
+        return (self.during, ()) if rest_fits else ((shift,), rest)
 
 
 Step = Shift | Set | Wait | Silence | Pulse

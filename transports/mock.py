@@ -1,0 +1,85 @@
+"""mock://: plays programs as timed pin levels into the chip models, on virtual time."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ledsdk.chips.encoders import make_rig
+from ledsdk.errors import AdapterError, InputError
+from ledsdk.sim import Simulator
+from ledsdk.sim.trace import Trace
+from ledsdk.wire import Bits, Link, Payload, Player, Rig, Step, Transport, Url
+
+from .waveform import Waveform, with_levels
+
+_KEYS = ("trace", "gclk", "gclk_hz", "chip", "count", "bits", "broken_after", "sdo", "max_clock_hz")
+_GCLK_HZ = 12.5e6
+
+
+class MockTransport(Transport):
+    simulated = True
+    logic_v = None
+    pin_ns = 10.0
+    sim: Simulator
+
+    def __init__(self, url: Url, link: Link) -> None:
+        super().__init__(url, link)
+        url.allow(_KEYS)
+        if url.address:
+            raise InputError(f"{url.text}: the mock has no address: write mock:// or mock://?key=value")
+        if url.query.get("gclk", "external") != "external":
+            raise InputError(f"{url.text}: the mock makes its own GCLK: set its rate with gclk_hz=")
+        self.gclk_hz = url.number("gclk_hz", _GCLK_HZ, 0, 1e9)
+        self._rig = self._attached_rig()
+        self._broken_after = url.integer("broken_after", -1, 0, self._rig.count - 1)
+        self._stuck_sdo = url.integer("sdo", -1, 0, 1)
+        self._max_clock_hz = url.number("max_clock_hz", 0, 1, 1e9)
+        self._state = with_levels(0, link.idle)
+        self._now_ns = 0.0
+
+    def _attached_rig(self) -> Rig:
+        """The link's rig, or the other one that the URL says is really there."""
+        rig, url = self.link.rig, self.url
+        chip = url.query.get("chip", rig.chip)
+        bits = url.integer("bits", rig.bits if chip == rig.chip else 0, 1, 16)
+        count = url.integer("count", rig.count, 1, 2**16)
+        real = make_rig(chip, count, bits=bits or None, vdd=rig.vdd, lines=rig.lines)
+        latch = rig.latch if real.chip == rig.chip else ""
+        return replace(rig, chip=real.chip, count=real.count, bits=real.bits, latch=latch)
+
+    def open(self) -> None:
+        trace = None
+        if "trace" in self.url.query:
+            signals = ["clk", *self.link.data_pins, "sdo", "le", "oe"]
+            signals += [pin for pin in self.link.idle if pin not in signals]
+            trace = Trace(Path(self.url.query["trace"]), signals)
+        self.sim = Simulator(self._rig, gclk_hz=self.gclk_hz or 0.0, trace=trace)
+        if self._broken_after >= 0:
+            self.sim.faults.break_after(self._broken_after)
+        if self._stuck_sdo >= 0:
+            self.sim.faults.stick_sdo(self._stuck_sdo)
+        if self._max_clock_hz:
+            self.sim.faults.limit_clock(self._max_clock_hz)
+        self.sim.feed(np.array([0.0, 1000.0]), np.full(2, self._state, np.uint64))
+        self._now_ns = 1000.0
+
+    def prepare(self, steps: Sequence[Step]) -> Player:
+        waveform = Waveform(steps, self)
+
+        def play(payload: Payload) -> Bits | None:
+            if self.sim.faults.unplugged:
+                raise AdapterError("the mock adapter is unplugged: open it again")
+            states = waveform.states(payload, self._state)
+            self.sim.restart_light()
+            self.sim.feed(waveform.times + self._now_ns, states)
+            read_times = waveform.read_times + self._now_ns
+            self._state = int(states[-1])
+            self._now_ns += float(waveform.times[-1])
+            return self.sim.sdo_at(read_times) if len(read_times) else None
+
+        return play
+
+    def close(self, keep: bool = False) -> None:
+        self.sim.close()
