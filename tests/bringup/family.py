@@ -1,0 +1,54 @@
+"""Random members of the wiring family, built without the code under test."""
+
+import numpy as np
+
+
+def prime_factors(number):
+    factors, prime = [], 2
+    while number > 1:
+        while number % prime == 0:
+            factors.append(prime)
+            number //= prime
+        prime += 1
+    return factors
+
+
+def random_member(random, width, height):
+    """Positions, shape (height, width). Nearly plain members, the hardest to tell apart, are common."""
+    y, x = np.indices((height, width))
+    digits = []
+    for along, size in ((x, width), (y, height)):
+        factors, stride = prime_factors(size), 1
+        random.shuffle(factors)
+        for radix in factors:
+            digits.append((along // stride % radix, radix))
+            stride *= radix
+    odd = random.choice([0.05, 0.2, 0.5, 1.0])
+    for _ in digits:
+        if random.random() < odd:
+            digits.insert(random.randrange(len(digits)), digits.pop(random.randrange(len(digits))))
+    # A digit depends only on one of lower rank, or two pixels would share a position.
+    rank = random.sample(range(len(digits)), len(digits))
+    positions, stride = np.zeros_like(x), 1
+    for index, (value, radix) in enumerate(digits):
+        switches = [
+            bit for other, (bit, size) in enumerate(digits) if size == 2 and rank[other] < rank[index]
+        ]
+        reverse = int(random.random() < odd / 2)
+        if switches and random.random() < odd * 0.8:
+            reverse = reverse ^ random.choice(switches)
+        positions += np.where(reverse, radix - 1 - value, value) * stride
+        stride *= radix
+    return positions
+
+
+class Viewer:
+    """Answers questions about a panel, and keeps them."""
+
+    def __init__(self, positions):
+        self.pixels = {int(position): (x, y) for (y, x), position in np.ndenumerate(positions)}
+        self.asked = []
+
+    def __call__(self, position):
+        self.asked.append(position)
+        return self.pixels.get(position)
