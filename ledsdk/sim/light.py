@@ -64,7 +64,7 @@ class Exposure:
         for first in range(0, len(used), step):
             block = slice(first, first + step)
             pictures = shown.pictures(used[block]).reshape(-1, self._energy.shape[1]).astype(np.float64)
-            for row in lit_ns[:, block].any(axis=1).nonzero()[0]:
+            for row in np.flatnonzero(lit_ns[:, block].any(axis=1)):
                 on_row = lit_ns[row, block].nonzero()[0]
                 self._energy[row] += lit_ns[row, block][on_row] @ pictures[on_row]
             self._ghost += stray_ns[block] @ pictures.sum(axis=1)

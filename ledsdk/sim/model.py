@@ -52,6 +52,8 @@ class Model(ABC):
         self.bench = bench
         self.outputs = np.zeros((bench.rig.count, bench.chip.outputs), np.int64)
         self.config = np.zeros(bench.rig.count, np.int64)
+        self.last_lit: Light | None = None
+        """The latest light that was not all dark, kept at least when it goes dark."""
         self.sdo: tuple[Times, Levels] = np.empty(0), np.empty(0, np.uint8)
         """The levels put on SDO because of the last wave, and when each arrives."""
 

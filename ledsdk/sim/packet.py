@@ -1,8 +1,8 @@
 """Two-wire chips that take packets, after the MBI6023 datasheet."""
 
 import math
-from collections.abc import Generator
-from typing import NamedTuple
+from collections.abc import Generator, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,30 +61,36 @@ class _Stall(Exception):
 
 
 class _Receiver:
-    """The chips on one data line. `_listen` reads like the datasheet, and yields when it needs more clocks."""
+    """The chips on one data line. `_listen` follows the datasheet, and yields to wait for more clocks."""
 
     def __init__(self, model: "PacketModel", first_chip: int, chips: int) -> None:
         self._model, self._first_chip, self._chips = model, first_chip, chips
         self._report = model.bench.report
         self._unread = _Clocks(np.empty(0), np.empty(0, np.uint8), np.empty(0), np.empty(0))
+        self._slowest_ns = 1e9 / model.bench.limits.min_clock_hz
         self._period_ns = 0.0
         self._last_ns = 0.0
         self._received = self._expected = 0
         # What follows a stall, or the start of a capture, may be the rest of a packet: no new fault.
-        self._may_be_cut = not model.bench.strict_start
+        self._may_be_cut = self._silence_is_unseen = not model.bench.strict_start
         self._listener = self._listen()
 
     def feed(self, clocks: _Clocks) -> None:
         if len(self._unread.bits):
-            clocks = _Clocks(*map(np.concatenate, zip(self._unread, clocks, strict=True)))
+            pairs: Iterable[tuple[Any, Any]] = zip(self._unread, clocks, strict=True)
+            clocks = _Clocks._make(np.concatenate(pair) for pair in pairs)
         self._unread = clocks
         next(self._listener)
 
     def finish(self) -> None:
         received = self._received + len(self._unread.bits)
-        if received and not self._may_be_cut:
-            last_ns = self._unread.times[-1] if len(self._unread.bits) else self._last_ns
+        if not received or self._may_be_cut:
+            return
+        last_ns = self._unread.times[-1] if len(self._unread.bits) else self._last_ns
+        if self._model.bench.strict_start:
             self._report.ignored("packet-unfinished", last_ns, received, self._expected, "bits")
+        else:
+            self._report.note(last_ns, f"the capture ends {received} bits into a packet")
 
     def _drop(self, count: int) -> None:
         if count:
@@ -114,11 +120,11 @@ class _Receiver:
             bits = self._unread.bits
             first = int(bits.view(np.bool_).argmax()) if len(bits) else 0
             zeros = first if len(bits) and bits[first] else len(bits)
-            quiet_ns = self._unread.quiet[: zeros + 1].max(initial=quiet_ns)
+            quiet_ns = float(self._unread.quiet[: zeros + 1].max(initial=quiet_ns))
             self._drop(zeros)
             if len(self._unread.bits) >= _COMMAND_BITS:
                 intervals = sorted(self._unread.intervals[1:_COMMAND_BITS].tolist())
-                self._period_ns = intervals[len(intervals) // 2]
+                self._period_ns = min(intervals[len(intervals) // 2], self._slowest_ns)
                 return quiet_ns
             yield
 
@@ -135,7 +141,8 @@ class _Receiver:
         pieces = []
         while True:
             good = self._until_stall(count, start=0 if self._received else 1)
-            pieces.append(self._unread.bits[:good])
+            if good:
+                pieces.append(self._unread.bits[:good])
             self._drop(good)
             self._received += good
             count -= good
@@ -146,20 +153,22 @@ class _Receiver:
                     still_ns = self._unread.intervals[0] - self._period_ns / 2
                     limit_ns = _STALL_PERIODS * self._period_ns
                     self._report.ignored("stall", self._last_ns, still_ns, limit_ns, "ns")
+                    self._report.note(self._last_ns, f"it had {self._received} of {self._expected} bits")
                 raise _Stall
             yield
 
     def _take_packet(self, quiet_ns: float) -> Generator[None, None, bool]:
         """Read one packet, and say whether the chips took it."""
         report, start_ns = self._report, float(self._unread.times[0])
-        command = yield from self._read(_COMMAND_BITS)
-        mode = _MODES.get(_number(command))
         slack_ns = report.resolution_ns + float(rounding_ns(start_ns))
-        if quiet_ns + slack_ns < _SILENCE_PERIODS * (self._period_ns - slack_ns) and not (
-            # A capture may start just before a packet. The header then shows whether it is one.
-            self._model.starts_within(start_ns, quiet_ns, self._period_ns)
-        ):
+        silent = quiet_ns + slack_ns >= _SILENCE_PERIODS * (self._period_ns - slack_ns)
+        # A capture may start just before a packet. Its header then shows whether it is one.
+        unseen, self._silence_is_unseen = self._silence_is_unseen, False
+        self._may_be_cut &= not silent
+        command = yield from self._read(_COMMAND_BITS)
+        if not (silent or unseen):
             return self._refuse(start_ns, "silence", quiet_ns, _SILENCE_PERIODS * self._period_ns, "ns")
+        mode = _MODES.get(_number(command))
         if mode is None:
             return self._refuse(start_ns, "packet-command", _number(command), 0, "binary")
 
@@ -171,9 +180,11 @@ class _Receiver:
             fields[name] = (header >> left) & ((1 << width) - 1)
         if fault := _header_fault(fields):
             return self._refuse(start_ns, *fault)
+        chips, outputs = fields["L"] + 1, self._model.bench.chip.outputs
+        if self._may_be_cut and chips != self._chips:
+            return self._refuse(start_ns, "packet-length", chips, self._chips, "chips")
 
         self._may_be_cut = False
-        chips, outputs = fields["L"] + 1, self._model.bench.chip.outputs
         self._expected += chips * outputs * mode.word_bits
         bits = yield from self._read(chips * outputs * mode.word_bits)
         words = bits.reshape(-1, mode.word_bits) @ (1 << np.arange(mode.word_bits))[::-1]
@@ -184,9 +195,8 @@ class _Receiver:
         if chips != self._chips:
             report.broke("packet-length", start_ns, chips, self._chips, "chips")
         mean_ns = (self._last_ns - start_ns - slack_ns) / (self._expected - 1)
-        slowest_ns = 1e9 / self._model.bench.limits.min_clock_hz
-        if mean_ns > slowest_ns:
-            report.broke("min-clock", start_ns, mean_ns, slowest_ns, "ns")
+        if mean_ns > self._slowest_ns:
+            report.broke("min-clock", start_ns, mean_ns, self._slowest_ns, "ns")
         return True
 
     def _refuse(self, time_ns: float, rule: str, seen: float, limit: float, unit: str) -> bool:
@@ -202,29 +212,24 @@ class PacketModel(Model):
 
     def __init__(self, bench: Bench) -> None:
         super().__init__(bench)
-        self._chips_a_line = chips = bench.rig.count // bench.rig.lines
+        chips = bench.rig.count // bench.rig.lines
         self._full_scale = np.ones((bench.rig.count, 1))
         self._receivers = [_Receiver(self, first, chips) for first in range(0, bench.rig.count, chips)]
-        self._quiet_ns = [0.0] * bench.rig.lines
-        self._start_ns = math.nan
+        self._quiet_ns = [math.inf if bench.strict_start else 0.0] * bench.rig.lines
 
     def light(self) -> Light:
         return self.outputs / self._full_scale
 
-    def starts_within(self, time_ns: float, quiet_ns: float, period_ns: float) -> bool:
-        """Whether the silence before `time_ns` may have begun before the capture did."""
-        return not self.bench.strict_start and time_ns - self._start_ns < _SILENCE_PERIODS * period_ns
-
     def show(self, first_chip: int, values: NDArray[np.int64], word_bits: int) -> None:
         broken_after = self.bench.broken_after
+        if first_chip == 0 and self.outputs.any():
+            self.last_lit = self.light()
         if broken_after is not None and broken_after >= first_chip:
             values = values[: broken_after - first_chip + 1]
         self.outputs[first_chip : first_chip + len(values)] = values
         self._full_scale[first_chip : first_chip + len(values)] = (1 << word_bits) - 1
 
     def feed(self, wave: Wave, clocks: Edges, rows: Rows | None) -> Shown:
-        if math.isnan(self._start_ns):
-            self._start_ns = wave.times[0]
         intervals = clocks.intervals
         for line, bits in enumerate(wave.data_at(clocks.rows, len(self._receivers))):
             quiet = np.minimum(self._quiet_before(wave, clocks, line), intervals)
@@ -232,14 +237,15 @@ class PacketModel(Model):
         return Shown(np.empty(0, np.intp), lambda which: self.light()[None])
 
     def finish(self) -> None:
-        if self.bench.strict_start:
-            for receiver in self._receivers:
-                receiver.finish()
+        for receiver in self._receivers:
+            receiver.finish()
 
     def _quiet_before(self, wave: Wave, clocks: Edges, line: int) -> Times:
-        """The length of the last spell with clock and data low before each clock. Power-up is endless."""
+        """The length of the last spell with clock and data low before each clock."""
         busy = wave.high(CLK | SDI << line)
-        turns = wave.edges(f"busy {line}", changed_rows(busy))
+        # Power-up counts as an endless silence; a capture shows only as much as it holds.
+        start_ns = -math.inf if self.bench.strict_start else wave.times[0]
+        turns = wave.edges(f"busy {line}", changed_rows(busy), start_ns)
         wakes = slice(int(busy[0]), None, 2)
         spells = np.concatenate(([self._quiet_ns[line]], turns.intervals[wakes]))
         self._quiet_ns[line] = spells[-1]

@@ -38,6 +38,8 @@ class PulseCountModel(Model):
         self.config[:] = self._part.reset_config
         self._data_latches = 0
         self._le_clocks = 0
+        self._command_at = 0 if bench.strict_start else math.nan
+        """The clock of this wave at which the last command ended."""
         self._cycle_start_ns = -math.inf
         self._write_enabled = not bench.strict_start
         self._frame_is_cut = not bench.strict_start
@@ -73,11 +75,13 @@ class PulseCountModel(Model):
         for row, time_ns, at, command in zip(*(column.tolist() for column in columns), strict=True):
             sdo_before = int(register.sdo[at]) if command == _READ_CONFIG else None
             self._obey(command, time_ns, at)
+            self._command_at = at
             if sdo_before is not None:
                 reads.append((at, time_ns, sdo_before, int(register.sdo[at])))
             if rows is not None and (self.outputs is not held[-1][0] or self.config is not held[-1][1]):
                 change_rows.append(row)
                 held.append((self.outputs, self.config))
+        self._command_at -= len(clocks.rows)
         self._drive_sdo(clocks, reads)
         if rows is not None:
             self._check_row_times(rows)
@@ -94,7 +98,12 @@ class PulseCountModel(Model):
         enabled, self._write_enabled = self._write_enabled, command == part.enable_write
         if command == _DATA_LATCH:
             self._fill_buffer(at)
-            report.note(time_ns, "data latch")
+            length = at - self._command_at
+            if math.isnan(length):
+                report.note(time_ns, "data latch")
+            else:
+                report.latch_lengths[int(length)] += 1
+                report.note(time_ns, f"data latch after {length:.0f} clocks")
         elif command == _GLOBAL_LATCH:
             self._latch_globally(time_ns, at)
         elif command == _READ_CONFIG:
@@ -130,7 +139,9 @@ class PulseCountModel(Model):
         if seen != needed:
             report.broke("latch-count", time_ns, seen, needed, "data latches")
         # Cutting a dark cycle short loses nothing.
-        if self.outputs.any():
+        light = self.light()
+        if light.any():
+            self.last_lit = light
             now = np.array([time_ns])
             report.at_least("pwm-cycle", now, now - self._cycle_start_ns, self._cycle_ns)
         self._cycle_start_ns = time_ns

@@ -94,6 +94,7 @@ class Report:
         self.counts: Counter[str] = Counter()
         self.events: deque[Event] = deque(maxlen=KEPT_EVENTS)
         self.event_count = 0
+        self.latch_lengths: Counter[int] = Counter()
 
     def note(self, time_ns: float, text: str) -> None:
         self.events.append(Event(float(time_ns), text))

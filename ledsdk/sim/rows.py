@@ -29,15 +29,18 @@ class RowDecoder:
         self._report = report
         self._last_lit = np.zeros(1, np.uint64)
 
+    def lit(self, levels: States) -> States:
+        """One bit for each panel row that these levels light."""
+        scan, lit = self._scan, self._lines(levels)
+        if not scan.one_hot or scan.rows == 1:
+            lit = (np.uint64(1) << lit) & np.uint64((1 << scan.rows) - 1)
+        return lit * ((levels & np.uint64(OE)) != 0) if self._gated else lit
+
+    def _lines(self, levels: States) -> States:
+        return (levels >> np.uint64(PIN_BIT["row0"])) & np.uint64((1 << self._scan.row_lines) - 1)
+
     def feed(self, wave: Wave) -> Rows:
-        scan = self._scan
-        lines = (wave.states >> np.uint64(PIN_BIT["row0"])) & np.uint64((1 << scan.row_lines) - 1)
-        if scan.one_hot and scan.rows > 1:
-            lit = lines
-        else:
-            lit = (np.uint64(1) << lines) & np.uint64((1 << scan.rows) - 1)
-        if self._gated:
-            lit = lit * wave.high(OE)
+        lit = self.lit(wave.states)
         changes = wave.edges("lit rows", changed_rows(lit))
         before, after = lit[changes.rows - 1], lit[changes.rows]
         self._report.broke("row-change-while-lit", changes.times[(before != 0) & (after != 0)])
@@ -48,5 +51,5 @@ class RowDecoder:
         sequence = np.concatenate((self._last_lit, lit[lighting]))
         self._last_lit = sequence[-1:].copy()
         arrives: Flags = (sequence[1:] != sequence[:-1]) & (sequence[:-1] != 0)
-        switches = wave.edges("row lines", changed_rows(lines))
+        switches = wave.edges("row lines", changed_rows(self._lines(wave.states)))
         return Rows(lit, changes, switches, wave.edges("row arrivals", lighting[arrives]))

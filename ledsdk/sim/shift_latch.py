@@ -23,6 +23,7 @@ class ShiftLatchModel(Model):
         self._double = bench.rig.latch == "double"
         self._latch: Cells = np.zeros(self.outputs.shape, np.uint8)
         self._clocks_since_latch = 0
+        self._first_latch_is_cut = not bench.strict_start
 
     def light(self) -> Light:
         return self.outputs.astype(np.float64)
@@ -61,16 +62,28 @@ class ShiftLatchModel(Model):
             cells[which == 0] = old_outputs
             return cells
 
-        return Shown(shows, pictures)
+        shown = Shown(shows, pictures)
+        if rows is None and not (wave.pins[-1] & OE and self.outputs.any()):
+            self._keep_last_lit(wave, shown)
+        return shown
+
+    def _keep_last_lit(self, wave: Wave, shown: Shown) -> None:
+        starts = np.concatenate(([0], wave.turns(OE, 1).rows, shown.rows))
+        enabled = starts[(wave.pins[starts] & OE) != 0]
+        for which in np.unique(shown.rows.searchsorted(enabled, "right"))[::-1]:
+            picture = shown.pictures(np.array([which]))[0]
+            if picture.any():
+                self.last_lit = picture.astype(np.float64)
+                return
 
     def _note_latches(self, latches: Edges, clocks: Edges) -> None:
         counts = np.concatenate(([-self._clocks_since_latch], clocks.count_at(latches.rows, same_row=False)))
         self._clocks_since_latch = len(clocks.rows) - int(counts[-1])
-        times, shifted = latches.times[-KEPT_EVENTS:], (counts[1:] - counts[:-1])[-KEPT_EVENTS:]
-        latest = zip(times.tolist(), shifted.tolist(), strict=True)
-        self.bench.report.note_all(
-            len(latches.rows), (Event(time_ns, f"latch after {count} clocks") for time_ns, count in latest)
-        )
+        lengths, report = (counts[1:] - counts[:-1]).tolist(), self.bench.report
+        report.latch_lengths.update(lengths[self._first_latch_is_cut :])
+        self._first_latch_is_cut &= not lengths
+        latest = zip(latches.times[-KEPT_EVENTS:].tolist(), lengths[-KEPT_EVENTS:], strict=True)
+        report.note_all(len(lengths), (Event(ns, f"latch after {length} clocks") for ns, length in latest))
 
     def _check_ghost_removal(self, latches: Edges, rows: Rows) -> None:
         """A new row must be switched in after LE falls, and lit no sooner than the ghost interval."""

@@ -84,6 +84,7 @@ class Simulator:
         self._sdo_times: Times = np.array([-np.inf])
         self._sdo_levels: Levels = np.zeros(1, np.uint8)
         self._sdo_carried = 1
+        self._driven_sdo = 0
         self.gclk_hz = gclk_hz
         self.restart_light()
 
@@ -129,8 +130,12 @@ class Simulator:
     def _follow_sdo(self, start_ns: float) -> None:
         """Keep the level at `start_ns` and the changes still on their way, then add the new ones."""
         times, levels = self._model.sdo
-        if self.faults.stuck_sdo is not None:
-            times, levels = np.array([start_ns]), np.array([self.faults.stuck_sdo], np.uint8)
+        driven, stuck = self._driven_sdo, self.faults.stuck_sdo
+        self._driven_sdo = levels[-1] if len(levels) else driven
+        if stuck is not None:
+            times, levels = np.array([start_ns]), np.array([stuck], np.uint8)
+        elif driven != self._sdo_levels[-1]:
+            times, levels = np.insert(times, 0, start_ns), np.insert(levels, 0, driven)
         settled = max(0, int(self._sdo_times.searchsorted(start_ns, "right")) - 1)
         self._sdo_carried = len(self._sdo_times) - settled
         self._sdo_times = np.maximum.accumulate(np.concatenate((self._sdo_times[settled:], times)))
@@ -181,6 +186,20 @@ class Simulator:
         enabled = self._last_row is not None and bool(int(self._last_row[1][0] ^ self._inverted) & OE)
         return self._model.light()[None] * (enabled or not self._model.has_oe)
 
+    @property
+    def last_lit(self) -> Light | None:
+        """Unscanned: the latest `light` that was not all dark, if there was one."""
+        light, earlier = self.light, self._model.last_lit
+        if light.any():
+            return light
+        return None if earlier is None else earlier[None].copy()
+
+    def rows_lit(self, states: States) -> States:
+        """Scanned: for each state of the host's pins, one bit for each row that it lights."""
+        if self._decoder is None:
+            raise InputError("this rig is not scanned, so it has no rows")
+        return self._decoder.lit(states ^ self._inverted)
+
     def restart_light(self) -> None:
         """Start a new window for `light`, `refresh_hz`, `lit_share` and `ghosting`."""
         scan = self.rig.scan
@@ -219,6 +238,11 @@ class Simulator:
     def events(self) -> list[Event]:
         """The latest 1,000 commands and packets."""
         return sorted(self._report.events, key=lambda event: event.time_ns)
+
+    @property
+    def latch_lengths(self) -> dict[int, int]:
+        """How many latches of data came after each number of clocks."""
+        return dict(self._report.latch_lengths)
 
     @property
     def event_count(self) -> int:

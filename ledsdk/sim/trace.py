@@ -44,13 +44,14 @@ class Trace:
         bits = self._pin_bits[pins]
         changes = [(times[rows], bits, (states[rows] >> bits) & np.uint64(1))]
         if PIN_BIT["sdo"] in self._signals:
-            sdo_times, sdo_levels = map(np.concatenate, zip(self._late_sdo, sdo_changes, strict=True))
+            sdo_times = np.concatenate((self._late_sdo[0], sdo_changes[0]))
+            sdo_levels = np.concatenate((self._late_sdo[1], sdo_changes[1]))
             due = int(sdo_times.searchsorted(self._end_ns, "right"))
             self._late_sdo = sdo_times[due:], sdo_levels[due:]
             changes.append((sdo_times[:due], np.full(due, PIN_BIT["sdo"], np.uint64), sdo_levels[:due]))
         when, bits, levels = map(np.concatenate, zip(*changes, strict=True))
         order = when.argsort(kind="stable")
-        stamps = np.rint(when[order]).astype(np.int64).tolist()
+        stamps = np.floor(when[order] + 0.5).astype(np.int64).tolist()
         try:
             for stamp, bit, level in zip(stamps, bits[order].tolist(), levels[order].tolist(), strict=True):
                 self._writer.change(self._signals[bit], stamp, level)

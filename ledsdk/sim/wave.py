@@ -65,10 +65,13 @@ class Wave:
         """Whether any of `pins` is high, in each row."""
         return (self.pins & pins).astype(np.bool_)
 
-    def edges(self, name: str, rows: Indices) -> Edges:
-        """Edges at `rows`. The name links them to earlier waves, so it must be used on every wave."""
+    def edges(self, name: str, rows: Indices, before_ns: float = -math.inf) -> Edges:
+        """Edges at `rows`. The name links them to earlier waves, so it must be used on every wave.
+
+        `before_ns` stands for the edge before the very first.
+        """
         history = np.empty(len(rows) + 1)
-        history[0] = self._last_edges.get(name, -math.inf)
+        history[0] = self._last_edges.setdefault(name, before_ns)
         if len(rows):
             history[1:] = self.times[rows]
             self._last_edges[name] = history[-1]
@@ -89,8 +92,7 @@ class Wave:
     def data_at(self, rows: Indices, lines: int) -> NDArray[np.uint8]:
         """The level of each data line at `rows`, shape (lines, rows)."""
         levels = (self.pins[rows] >> PIN_BIT["sdi"]).astype(np.uint8)
-        bits: NDArray[np.uint8] = (levels >> np.arange(lines, dtype=np.uint8)[:, None]) & 1
-        return bits
+        return np.asarray((levels >> np.arange(lines, dtype=np.uint8)[:, None]) & 1, np.uint8)
 
 
 def changed_rows(values: NDArray[np.generic]) -> Indices:
