@@ -97,8 +97,11 @@ def _deep_png_samples(image: Image.Image) -> Pixels | None:
 
     low = decoded(_LOW_BYTE_RAWMODES[rawmode])
     if rawmode == "LA;16B":
-        return low[..., [0, 0, 0, 2]] << 8 | low[..., [1, 1, 1, 3]]
-    return decoded(rawmode) << 8 | low
+        high, low = low[..., [0, 0, 0, 2]], low[..., [1, 1, 1, 3]]
+    else:
+        high = decoded(rawmode)
+    samples: Pixels = high << 8 | low
+    return samples
 
 
 def _deep_gray_samples(image: Image.Image) -> Pixels:

@@ -1,0 +1,46 @@
+"""The demo: rainbow rings that ripple out behind the project's name."""
+
+import numpy as np
+
+from ..framebuffer.images import Pixels
+from .fonts import builtin_font
+from .playback import Frame
+
+_FRAMES, _FRAME_S = 40, 0.06
+_TITLES = ("ledsdk", "LED")
+
+
+def demo_frames(width: int, height: int) -> list[Frame]:
+    """One seamless loop, for a display of any shape."""
+    y, x = np.indices((height, width)) - np.array([height - 1, width - 1])[:, None, None] / 2
+    radius = np.hypot(x, y) / max(width, height, 12)
+    title = _title(width, height)
+    # A dark rim keeps the letters legible, also on LEDs that are only on or off.
+    rim = np.lib.stride_tricks.sliding_window_view(np.pad(title, 1), (3, 3)).any(axis=(2, 3))
+    frames = []
+    for phase in np.arange(_FRAMES) / _FRAMES:
+        hue = 0.9 * x / width + 0.35 * y / max(height, 8) + 0.5 + phase
+        ripple = 0.5 + 0.5 * np.cos(2 * np.pi * (4 * radius - 2 * phase))
+        picture = _rainbow(hue) * (0.08 + 0.92 * ripple[..., None])
+        picture[rim] = 0
+        picture[title] = 1
+        frames.append(Frame(np.rint(255 * picture).astype(np.uint8), _FRAME_S))
+    return frames
+
+
+def _rainbow(hue: Pixels) -> Pixels:
+    levels: Pixels = (np.abs((6 * hue[..., None] + [0, 4, 2]) % 6 - 3) - 1).clip(0, 1)
+    return levels
+
+
+def _title(width: int, height: int) -> Pixels:
+    """The longest title that leaves room for the rings, in the middle."""
+    page = np.zeros((height, width), bool)
+    for words in _TITLES:
+        ink = builtin_font().draw(words).ink
+        if scale := min((width - 2) // ink.shape[1], height // (2 * ink.shape[0])):
+            ink = ink.repeat(scale, axis=0).repeat(scale, axis=1)
+            top, left = (height - ink.shape[0]) // 2, (width - ink.shape[1]) // 2
+            page[top : top + ink.shape[0], left : left + ink.shape[1]] = ink
+            break
+    return page

@@ -1,0 +1,67 @@
+"""Timed frames, played without drift."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..framebuffer.images import Pixels
+from ..wire import clock
+
+
+class Frame(NamedTuple):
+    picture: Pixels
+    seconds: float = 0.0
+    """How long it stays; 0 for a still, or for a stream that keeps its own time."""
+
+
+@dataclass
+class Tally:
+    shown: int = 0
+    dropped: int = 0
+
+
+def looped(frames: Iterable[Frame]) -> Iterator[Frame]:
+    """`frames` again and again. Unlike itertools.cycle it keeps no copy, and a still plays once."""
+    while True:
+        count = 0
+        for frame in frames:
+            count += 1
+            yield frame
+        if count < 2:
+            return
+
+
+def on_time(frames: Iterable[Frame], tally: Tally, *, drop_late: bool = True) -> Iterator[Frame]:
+    """Yield each frame when it is due, and end when the last one's time is up.
+
+    Times count from the first frame, so a slow `show` adds no drift. A frame whose time has wholly passed is
+    dropped, unless it is the last or the source itself is what is slow.
+    """
+    due_ns: float | None = None
+    missed: Frame | None = None
+    asked_ns = clock.now_ns()
+    for frame in frames:
+        now_ns, length_ns = clock.now_ns(), frame.seconds * 1e9
+        due_ns = now_ns if due_ns is None else due_ns
+        if missed is not None:
+            tally.dropped += 1
+        source_keeps_up = now_ns - asked_ns < length_ns
+        missed = frame if drop_late and source_keeps_up and now_ns >= due_ns + length_ns else None
+        if missed is None:
+            clock.wait_until(due_ns)
+            tally.shown += 1
+            yield frame
+        due_ns += length_ns
+        asked_ns = clock.now_ns()
+    if missed is not None:
+        tally.shown += 1
+        yield missed
+    clock.wait_until(due_ns or 0)
+
+
+def play(show: Callable[[Pixels], object], frames: Iterable[Frame]) -> Tally:
+    """Call `show`, usually a display's, with each frame at its time."""
+    tally = Tally()
+    for frame in on_time(frames, tally):
+        show(frame.picture)
+    return tally
