@@ -1,5 +1,6 @@
 """The errors the SDK raises, and the checks that word them."""
 
+import contextlib
 import difflib
 import math
 from collections.abc import Iterable
@@ -40,8 +41,8 @@ def whole_number(what: str, value: object, low: int, high: int) -> int:
 def real_number(what: str, value: object, low: float, high: float = math.inf) -> float:
     """`value` as a float, if it is a finite number from `low` to `high`."""
     if isinstance(value, Real) and not isinstance(value, bool):
-        number = float(value) if -1e300 < value < 1e300 else math.nan
-        if low <= number <= high:
-            return number
+        with contextlib.suppress(OverflowError):
+            if low <= (number := float(value)) <= high and math.isfinite(number):
+                return number
     span = f"from {low:g} to {high:g}" if high < math.inf else f"of {low:g} or more"
     raise InputError(f"{what} must be a number {span}, not {value!r}")

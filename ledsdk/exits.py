@@ -15,6 +15,9 @@ _closers: dict[Callable[[], None], bool] = {}
 def watch(close: Callable[[], None], *, hardware: bool) -> None:
     """Call `close` at exit. While hardware is open, a signal that would kill us exits in order instead."""
     _closers[close] = hardware
+    # The last hook registered runs first, and ours must run before gpiozero's releases the pins.
+    atexit.unregister(_close_all)
+    atexit.register(_close_all)
     if hardware:
         _swap_handlers(signal.SIG_DFL, _exit_on_signal)
 
@@ -57,7 +60,6 @@ def _swap_handlers(old: _Handler, new: _Handler) -> None:
                 signal.signal(number, new)
 
 
-@atexit.register
 def _close_all() -> None:
     with ExitStack() as stack:
         for close in list(_closers):

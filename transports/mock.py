@@ -83,3 +83,7 @@ class MockTransport(Transport):
 
     def close(self, keep: bool = False) -> None:
         self.sim.close()
+
+    @classmethod
+    def attached(cls) -> list[tuple[str, str]]:
+        return [("mock://", "simulated chips")]

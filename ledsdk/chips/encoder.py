@@ -32,7 +32,7 @@ class Encoder(ABC):
         self.rig = rig
         self.chip = chip_named(rig.chip)
         self.supply = self.chip.supply(rig.vdd)
-        self.max_value = 2**rig.bits - 1
+        self.max_value: int = 2**rig.bits - 1
         self.word_type: np.dtype[Any] = np.dtype(_WORD_TYPES[rig.bits])
 
     @abstractmethod

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import click
 
+from ..framebuffer.board import BoardSource
 from ..framebuffer.display import Display, open_display
 
 board_option = click.option(
@@ -21,7 +22,7 @@ transport_option = click.option(
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 
-def open_board(board: str, transports: Sequence[str], *, keep: bool = False) -> Display:
+def open_board(board: BoardSource, transports: Sequence[str], *, keep: bool = False) -> Display:
     """Open the display, and say on standard error which transport it uses."""
     display = open_display(board, list(transports) or None, keep=keep)
     note = " (simulated)" if display.simulated else ""

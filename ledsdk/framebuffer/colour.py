@@ -100,7 +100,7 @@ class Shader:
             return picture
         if colours != "W":
             return picture[..., ["RGB".index(colour) for colour in colours]]
-        gray = picture @ _LUMA[:, None]
+        gray: Light = picture @ _LUMA[:, None]
         return np.minimum(gray, 1) if picture.dtype.kind == "f" else np.rint(gray).astype(picture.dtype)
 
 

@@ -62,7 +62,7 @@ def _row(
 ) -> tuple[int, int, list[float]]:
     if len(cells) != len(columns):
         raise InputError(
-            f"{len(cells)} cells where {len(columns)} belong. With decimal commas, separate cells by semicolons"
+            f"{len(cells)} cells where {len(columns)} belong. With decimal commas, use semicolons"
         )
     values = {}
     for column, cell in zip(columns, cells, strict=True):

@@ -3,7 +3,7 @@
 The steps of a program are the same for every frame; only the payload changes.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -30,6 +30,19 @@ class Shift:
     bits that fill its first byte."""
     read: bool = False
     """Sample SDO just before each clock."""
+
+    @property
+    def end(self) -> int:
+        return self.start + self.bits
+
+    def pieces(self, most_bytes: int) -> Iterator["Shift"]:
+        """The same bits with LE low, as runs of up to `most_bytes` whole bytes and parts of one byte."""
+        start = self.start
+        while (left := self.end - start) > 0:
+            whole = start % 8 == 0 and left >= 8
+            bits = 8 * min(left // 8, most_bytes) if whole else min(left, 8 - start % 8)
+            yield Shift(start, bits, read=self.read)
+            start += bits
 
     def split(self, bits: int) -> tuple["Shift", "Shift"]:
         """The first `bits` clocks with LE low, and the rest."""

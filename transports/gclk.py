@@ -1,0 +1,89 @@
+"""The free-running clock of chips with built-in PWM: which source, and the Pi's hardware PWM."""
+
+import contextlib
+import errno
+import math
+import re
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from ledsdk.errors import AdapterError, InputError, unknown
+from ledsdk.wire import Link, Url
+
+PWM_ROOT = Path("/sys/class/pwm")
+GCLK_KEYS = ("gclk", "gclk_hz", "pwm")
+
+_DEFAULT_HZ = 12.5e6
+_PWM_STEP_NS = 40  # two ticks of the 50 MHz base, so that high and low are equal
+_UDEV_TRIES = 20
+_SOURCES = {
+    "pwm": "the Raspberry Pi's hardware PWM",
+    "port2": "the other port of an FT2232H or FT4232H",
+    "external": "an oscillator on the board",
+}
+
+
+class Gclk:
+    """The source that the URL names. Starts and stops it if it is the Pi's PWM."""
+
+    def __init__(self, url: Url, link: Link, sources: Sequence[str] = ("pwm", "external")) -> None:
+        self.source = url.query.get("gclk", "").lower()
+        if self.source not in ("", *sources):
+            raise unknown("gclk", self.source, sources)
+        if link.max_gclk_hz and not self.source:
+            choices = "; ".join(f"gclk={source} for {_SOURCES[source]}" for source in sources)
+            raise InputError(f"these chips stay dark without a running GCLK. Add to the URL: {choices}")
+        if not link.max_gclk_hz and self.source not in ("", "external"):
+            raise InputError(f"these chips have no GCLK pin: remove gclk={self.source} from the URL")
+        hz = url.number("gclk_hz", _DEFAULT_HZ, 1e3, link.max_gclk_hz or 1e9)
+        self._period_ns = math.ceil(1e9 / hz / _PWM_STEP_NS - 1e-9) * _PWM_STEP_NS
+        self.hz: float | None = 1e9 / self._period_ns if self.source == "pwm" else hz
+        if self.source in ("", "external") and "gclk_hz" not in url.query:
+            self.hz = None
+        place = re.fullmatch(r"([0-9]{1,3})\.([0-9]{1,3})", url.query.get("pwm", "0.0"))
+        if not place:
+            raise InputError(f"pwm={url.query['pwm']} must be CHIP.CHANNEL, such as pwm=0.2")
+        self._channel = PWM_ROOT / f"pwmchip{place[1]}" / f"pwm{place[2]}"
+
+    def start(self) -> None:
+        if self.source != "pwm":
+            return
+        try:
+            if not self._channel.exists():
+                (self._channel.parent / "export").write_text(self._channel.name.removeprefix("pwm"))
+            self._configure()
+        except PermissionError:
+            raise AdapterError(
+                f"no permission to use {self._channel}: run `sudo usermod -aG gpio $USER` and log in again"
+            ) from None
+        except OSError as error:
+            if error.errno == errno.EBUSY:
+                raise AdapterError(f"{self._channel} is busy: set dtparam=audio=off in config.txt") from None
+            raise AdapterError(
+                f"there is no hardware PWM at {self._channel} ({error.strerror}): add dtoverlay=pwm to "
+                "/boot/firmware/config.txt and reboot. On a Pi 5, GPIO 18 is channel 2: use pwm=0.2"
+            ) from None
+
+    def stop(self) -> None:
+        if self.source == "pwm":
+            with contextlib.suppress(OSError):
+                self._write("enable", 0)
+
+    def _configure(self) -> None:
+        # udev gives the group its access a moment after the export.
+        for _ in range(_UDEV_TRIES):
+            try:
+                self._write("duty_cycle", 0)  # an old duty may be longer than the new period
+            except PermissionError:
+                time.sleep(0.05)
+                continue
+            except OSError:
+                pass  # a fresh channel takes no duty before it has a period
+            break
+        self._write("period", self._period_ns)
+        self._write("duty_cycle", self._period_ns // 2)
+        self._write("enable", 1)
+
+    def _write(self, name: str, value: int) -> None:
+        (self._channel / name).write_text(str(value))

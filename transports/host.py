@@ -1,0 +1,118 @@
+"""Adapters on the host's own pins, where the host's clock times every wait and pulse."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from ledsdk.errors import AdapterError, InputError, LedError
+from ledsdk.wire import Bits, Link, Payload, Player, Pulse, Set, Shift, Silence, Step, Transport, Url, clock
+
+from .gclk import Gclk
+from .header import FASTEST_WRITE_NS, Header
+
+_PIN_NS = 5000  # an estimate for lgpio on a Pi 4 or 5
+
+
+class HostTransport(Transport):
+    def __init__(self, url: Url, link: Link, pins: Mapping[str, str]) -> None:
+        super().__init__(url, link)
+        self.pin_ns = url.number("pin_ns", _PIN_NS, FASTEST_WRITE_NS, 1e6)
+        self.header = Header(pins)
+        self._gclk = Gclk(url, link)
+        self.gclk_hz = self._gclk.hz
+        self._idle_since_ns = 0
+
+    @abstractmethod
+    def _shifter(self, shift: Shift) -> list[Player]:
+        """The actions that send a shift's bits, with LE left as it is."""
+
+    @abstractmethod
+    def _shift_ns(self, shift: Shift) -> float:
+        """An estimate of how long they take."""
+
+    def _take_pins(self, levels: Mapping[str, int]) -> None:
+        try:
+            self.header.open({**self.link.idle, **levels})
+            self._gclk.start()
+        except BaseException:
+            self.header.close()
+            raise
+        self._idle_since_ns = clock.now_ns()
+
+    def prepare(self, steps: Sequence[Step]) -> Player:
+        actions = self._actions(steps)
+
+        def play(payload: Payload) -> Bits | None:
+            try:
+                reads = [read for action in actions if (read := action(payload)) is not None]
+            except LedError:
+                raise
+            except Exception as error:  # each pin library has error classes of its own
+                raise AdapterError(f"{self.url.text} failed mid-frame ({error}): open it again") from error
+            finally:
+                self._idle_since_ns = clock.now_ns()
+            return np.concatenate(reads) if reads else None
+
+        return play
+
+    def close(self, keep: bool = False) -> None:
+        if not keep:
+            self._gclk.stop()
+        self.header.close(keep)
+
+    def duration_ns(self, steps: Iterable[Step]) -> float:
+        total = 0.0
+        for step in steps:
+            if isinstance(step, Shift):
+                total += self._shift_ns(step) + (2 * self.pin_ns if step.le_tail else 0)
+            elif isinstance(step, Pulse):
+                total += self.lit_ns(step) + self.pin_ns + self.duration_ns(self._divide(step)[1])
+            else:
+                total += super().duration_ns([step])
+        return total
+
+    def _divide(self, pulse: Pulse) -> tuple[Sequence[Step], Sequence[Step]]:
+        # A shift that overran would lengthen the pulse, so it goes inside only with room to spare.
+        fits = 2 * self.duration_ns(pulse.during) + self.pin_ns < pulse.ns
+        return (pulse.during, ()) if fits else ((), pulse.during)
+
+    def _actions(self, steps: Iterable[Step]) -> list[Player]:
+        return [action for step in steps for action in self._actions_of(step)]
+
+    def _actions_of(self, step: Step) -> list[Player]:
+        if isinstance(step, Shift):
+            body, tail = step.split(step.bits - step.le_tail)
+            actions = self._shifter(body) if body.bits else []
+            if tail.bits:
+                actions += [self._setter({"le": 1}), *self._shifter(tail), self._setter({"le": 0})]
+            return actions
+        if isinstance(step, Set):
+            return [self._setter(step.levels)]
+        if isinstance(step, Pulse):
+            inside, after = self._divide(step)
+            return [self._pulser(step, self._actions(inside)), *self._actions(after)]
+        if isinstance(step, Silence):
+            return [lambda _: clock.wait_until(self._idle_since_ns + step.ns)]
+        return [lambda _: clock.wait_until(clock.now_ns() + step.ns)] if step.ns > FASTEST_WRITE_NS else []
+
+    def _setter(self, levels: Mapping[str, int]) -> Player:
+        if missing := levels.keys() - self.link.idle.keys():
+            raise InputError(f"this chain has no {', '.join(missing)} pin: leave it out")
+        write = self.header.write
+        return lambda _: write(levels)
+
+    def _pulser(self, pulse: Pulse, inside: list[Player]) -> Player:
+        lit_ns, write = self.lit_ns(pulse), self.header.write
+
+        def play(payload: Payload) -> None:
+            # Timed from the start of one write to the start of the next, so their delays cancel.
+            end_ns = clock.now_ns() + lit_ns
+            write(pulse.on.levels)
+            end_ns = max(end_ns, clock.now_ns() + pulse.least_ns)
+            for action in inside:
+                action(payload)
+            clock.wait_until(end_ns)
+            write(pulse.off.levels)
+
+        return play
