@@ -1,5 +1,6 @@
 """Drive constant-current LED driver chips from Python."""
 
+from .bringup.discover import discover_map
 from .chain import Chain, open_chain
 from .errors import AdapterError, InputError, LedError, LedWarning
 from .framebuffer.display import Display, open_display
@@ -11,6 +12,7 @@ __all__ = [
     "InputError",
     "LedError",
     "LedWarning",
+    "discover_map",
     "open_chain",
     "open_display",
 ]
