@@ -35,8 +35,8 @@ _KNOWN_ROWS = 1 << 17
 @dataclass
 class _Layout:
     delimiter: str
-    columns: int
-    """After the time column, if there is one."""
+    columns: range
+    """How many cells a row may have after its time. Columns of remarks at the end may be empty."""
     names: list[str]
     time_label: str | None
     rate_hz: float | None
@@ -69,10 +69,17 @@ def read_csv(path: Path, lines: Iterable[str], choose: Choose) -> Capture:
     return Capture(times, np.array(states, np.uint64), sample_period_ns(times[1:-1], tick_ns, layout.rate_hz))
 
 
+def _is_samples(cells: list[str]) -> bool:
+    """Numbers throughout, or mostly levels beside a remark or a spoilt cell."""
+    if len(cells) < 2 or _TIME_LABEL.match(cells[0]):
+        return False
+    return all(map(_NUMBER.fullmatch, cells)) or sum(cell in _LEVELS for cell in cells) > len(cells) / 2
+
+
 def _find_layout(path: Path, head: list[str]) -> tuple[int, _Layout]:
     """The index of the first row of samples, and what the lines above it say."""
     rows = ((index, mark, _cells(line, mark)) for index, line in enumerate(head) for mark in ";\t,|")
-    found = next((row for row in rows if len(row[2]) > 1 and all(map(_NUMBER.fullmatch, row[2]))), None)
+    found = next((row for row in rows if _is_samples(row[2])), None)
     if found is None:
         raise InputError(
             f"{path} has no rows of samples: export raw digital data as CSV, with one column for each "
@@ -101,7 +108,10 @@ def _find_layout(path: Path, head: list[str]) -> tuple[int, _Layout]:
         columns = len(cells) - (time_label is not None)
     if not names or {"logic"} == {name.lower() for name in names}:
         names = [f"D{column}" for column in range(columns)]
-    return first, _Layout(delimiter, columns, names[:columns], time_label, rate_hz)
+    filled = min(len(cells) - (time_label is not None), columns)
+    if not _NUMBER.fullmatch(cells[-1]):
+        filled -= 1
+    return first, _Layout(delimiter, range(filled, columns + 1), names[:filled], time_label, rate_hz)
 
 
 def _time_unit_ns(path: Path, layout: _Layout, rows: list[str]) -> float:
@@ -159,8 +169,8 @@ def _read_rows(
 
 
 def _state(path: Path, number: int, cells: list[str], layout: _Layout, wanted: dict[int, int]) -> int:
-    if len(cells) != layout.columns:
-        raise damaged(path, f"line {number} has {len(cells)} levels where {layout.columns} are expected")
+    if len(cells) not in layout.columns:
+        raise damaged(path, f"line {number} has {len(cells)} levels where {layout.columns[0]} are expected")
     for column in wanted:
         if cells[column] not in _LEVELS:
             raise InputError(

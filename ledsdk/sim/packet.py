@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..errors import InputError
 from .model import Bench, Levels, Light, Model, Shown
 from .pins import Times
 from .rows import Rows
@@ -212,6 +213,8 @@ class PacketModel(Model):
 
     def __init__(self, bench: Bench) -> None:
         super().__init__(bench)
+        if bench.rig.scan:
+            raise InputError(f"the {bench.chip.name.upper()} runs its own PWM clock, so it cannot be scanned")
         chips = bench.rig.count // bench.rig.lines
         self._full_scale = np.ones((bench.rig.count, 1))
         self._receivers = [_Receiver(self, first, chips) for first in range(0, bench.rig.count, chips)]

@@ -66,6 +66,7 @@ TEXTS = {
     "decimal commas": SALEAE.replace(",", ";").replace(".", ","),
     "tabs and capitals": SALEAE.replace(",", "\t").upper(),
     "title and blank rows": "Bench test \u00e9,,\n,,\n" + SALEAE.replace("\n", "\n\n") + ",,\n",
+    "remarks": SALEAE.replace("#OE", "#OE,Notes").replace("2,1,0", "2,1,0,lit here"),
     "quoted": "".join('"' + line.replace(",", '","') + '"\n' for line in SALEAE.splitlines()),
 }
 
@@ -141,6 +142,7 @@ def test_sigroks_rounded_down_sample_period_is_put_right(tmp_path):
         (SALEAE[:-3], "truncated.*line 6 has 1 levels where 2"),
         (SALEAE[:-9], "truncated.*line 6"),
         (SALEAE.replace("0.000002", "-0.1"), "backwards on line 4"),
+        (SALEAE.replace("-0.000001", "n/a"), "line 2 .* no time"),
         (SALEAE.replace("0.000002", "nan"), "line 4 .* no time"),
         (SALEAE.replace("2,1,0", "2,X,0"), "line 4: channel CLK is 'X'"),
         ("CLK,NC,#OE\n" + EVERY_SAMPLE, "neither a sample rate nor a unit"),

@@ -244,7 +244,7 @@ def test_command_refuses_wrong_usage(option):
 def real_light_by_hand():
     """Row 9's first whole visit, sample by sample, with no chip model."""
     with zipfile.ZipFile(REAL) as archive:
-        samples = np.frombuffer(archive.read("logic-1-1"), "<u2")[50_000:90_500].tolist()
+        samples = np.frombuffer(archive.read("logic-1-1"), "<u2")[45_000:90_500].tolist()
     shifted, latched, total, lit, before = [], None, np.zeros((32, 6)), 0, samples[0]
     for sample in samples:
         if sample & ~before & 1:

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from ledsdk.errors import InputError
 from ledsdk.sim import Simulator
-from ledsdk.wire import Rig
+from ledsdk.wire import Rig, Scan
 from tests.sim.waves import Bus, bits_of, packet16, rules
 
 TWO = Rig("mbi6023", 2, 16)
@@ -123,6 +124,11 @@ def test_on_another_length_of_chain_the_near_chips_get_their_data(chips, expecte
     sim = Bus().packet(packet16(NEW)).run(Rig("mbi6023", chips, 16))
     assert sim.outputs.tolist() == expected
     assert [(each.rule, each.seen, each.limit) for each in sim.violations] == [("packet-length", 2, chips)]
+
+
+def test_scanning_is_refused():
+    with pytest.raises(InputError, match="cannot be scanned"):
+        Simulator(Rig("mbi6023", 1, 16, scan=Scan(2)))
 
 
 def test_the_longest_chain():
