@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import sys
 import time
 from pathlib import Path
 
@@ -40,7 +41,7 @@ def report(
 ) -> None:
     """Draw what the simulated chips lit, save it (or `film`), and fail if they saw a rule broken."""
     if draw:
-        click.echo(picture_of(display))
+        click.echo(picture_of(display, sys.stdout))
     if preview_path is not None:
         if not film:
             film = Film(display.board)

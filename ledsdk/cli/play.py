@@ -22,7 +22,15 @@ from .ending import finish
 from .film import Film
 from .options import board_option, transport_option
 from .screen import is_terminal, live_screen
-from .stage import brightness_option, is_simulated, keep_option, loop_option, open_stage, preview_option
+from .stage import (
+    brightness_option,
+    is_simulated,
+    keep_option,
+    loop_option,
+    open_stage,
+    preview_option,
+    show_whole,
+)
 
 _DEMO_BOARD = "hub75-64x32"
 
@@ -37,15 +45,19 @@ _DEMO_BOARD = "hub75-64x32"
 def demo(
     board: str | None, transports: tuple[str, ...], preview: Path | None, brightness: float | None
 ) -> None:
-    """Play a built-in animation: once on the mock, until interrupted on hardware."""
+    """Play a built-in animation: once on the mock, until interrupted on hardware.
+
+    A .png preview is one frame; .gif and .webp move.
+    """
     loaded = load_board(board or _DEMO_BOARD)
     if board is None:
         transports = transports or ("mock://",)
         if not is_simulated(loaded, transports):
             raise InputError("name the board that is attached with --board: `ledsdk boards` lists some")
-    frames = demo_frames(loaded.width, loaded.height)
+    frames = demo_frames(loaded.width, loaded.height, colourful=len(loaded.colours) > 1)
     with open_stage(loaded, transports, preview, brightness) as display:
-        _perform(display, frames, preview, loop=not display.simulated)
+        still = preview is not None and preview.suffix.lower() == ".png"
+        _perform(display, frames, preview, loop=not display.simulated, still=still)
 
 
 @click.command()
@@ -153,9 +165,15 @@ def text(
 
 
 def _perform(
-    display: Display, frames: Iterable[Frame], preview: Path | None, *, loop: bool, keep: bool = False
+    display: Display,
+    frames: Iterable[Frame],
+    preview: Path | None,
+    *,
+    loop: bool,
+    keep: bool = False,
+    still: bool = False,
 ) -> None:
-    if loop and display.simulated and not is_terminal():
+    if loop and display.simulated and not is_terminal(sys.stderr):
         click.echo("Playing once: on the mock, --loop repeats only in a terminal.", err=True)
         loop = False
     one_pass = len(frames) if isinstance(frames, Sized) else math.inf
@@ -164,7 +182,7 @@ def _perform(
         with live_screen(display) as update:
             # The simulator's pace says nothing of a wire's, so the mock shows every frame, late if need be.
             for frame in on_time(looped(frames) if loop else frames, tally, drop_late=not display.simulated):
-                display.show(frame.picture)
+                show_whole(display, frame.picture)
                 if preview is not None and tally.shown <= one_pass:
                     film.add(display.light, frame.seconds)
                 update(tally.shown, _summary(tally))
@@ -173,7 +191,7 @@ def _perform(
     if tally.shown > 1:
         click.echo(_summary(tally), err=True)
     if display.simulated or not interrupted:
-        finish(display, preview, keep, film)
+        finish(display, preview, keep, None if still else film)
 
 
 def _summary(tally: Tally) -> str:

@@ -5,6 +5,7 @@ import os
 import shutil
 import sys
 from collections.abc import Callable, Iterator
+from typing import Literal, TextIO
 
 import click
 
@@ -15,23 +16,28 @@ from .film import led_cells
 
 _REDRAW_NS = 40e6
 _RATE_WINDOW_NS = 1e9
-_PLAIN_GLYPHS = str.maketrans("●·▀▄█", "O.^_#")
+_PLAIN_GLYPHS = str.maketrans("●·▀▄░▒▓█", "O.^_:+*#")
 _HIDE_CURSOR, _SHOW_CURSOR, _ERASE_BELOW = "\x1b[?25l", "\x1b[?25h", "\x1b[J"
 
 
-def is_terminal() -> bool:
-    return sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+def is_terminal(stream: TextIO) -> bool:
+    return stream.isatty() and os.environ.get("TERM") != "dumb"
 
 
-def picture_of(display: Display) -> str:
-    """The simulated light, in characters that this terminal has."""
-    # Apple's Terminal garbles 24-bit colour until the version that announces it.
-    true_colour = os.environ.get("TERM_PROGRAM") != "Apple_Terminal" or "COLORTERM" in os.environ
+def picture_of(display: Display, stream: TextIO) -> str:
+    """The simulated light, in the colours and characters that `stream` has."""
     board = display.board
-    picture = terminal_picture(display.light, board.colours, led_cells(board), true_colour=true_colour)
-    if os.environ.get("NO_COLOR"):
-        picture = click.unstyle(picture)
-    return picture if "utf" in (sys.stdout.encoding or "").lower() else picture.translate(_PLAIN_GLYPHS)
+    picture = terminal_picture(
+        display.light, board.colours, led_cells(board), colour_bits=_colour_bits(stream)
+    )
+    return picture if "utf" in (stream.encoding or "").lower() else picture.translate(_PLAIN_GLYPHS)
+
+
+def _colour_bits(stream: TextIO) -> Literal[0, 8, 24]:
+    if os.environ.get("NO_COLOR") or not is_terminal(stream):
+        return 0
+    # Apple's Terminal has only 256 colours, unless it announces more.
+    return 8 if os.environ.get("TERM_PROGRAM") == "Apple_Terminal" and "COLORTERM" not in os.environ else 24
 
 
 class _Screen:
@@ -51,15 +57,15 @@ class _Screen:
         self._drawn_ns = now_ns
         # A line that wrapped would put the cursor out of step.
         line = (self._rate + status)[: shutil.get_terminal_size().columns - 1]
-        lines = [*picture_of(self._display).split("\n"), line] if self._display.simulated else [line]
-        back_to_top = "\r" + "\x1b[A" * (len(lines) - 1)
-        click.echo("\n".join(lines) + _ERASE_BELOW + back_to_top, nl=False, err=True)
+        picture = picture_of(self._display, sys.stderr) + "\n" if self._display.simulated else ""
+        back_to_top = "\r" + "\x1b[A" * picture.count("\n")
+        click.echo(picture + line + _ERASE_BELOW + back_to_top, nl=False, err=True)
 
 
 @contextlib.contextmanager
 def live_screen(display: Display) -> Iterator[Callable[[int, str], None]]:
     """Gives `update(frames shown, status)`, which redraws in place on a terminal and else does nothing."""
-    if not is_terminal():
+    if not is_terminal(sys.stderr):
         yield lambda shown, status: None
         return
     click.echo(_HIDE_CURSOR, nl=False, err=True)

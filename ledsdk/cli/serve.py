@@ -19,7 +19,7 @@ from ..sources.server import PIXEL_CHANNELS, QUIET_ACTIONS
 from .ending import report
 from .options import board_option, echo_json, json_option, transport_option
 from .screen import live_screen
-from .stage import brightness_option, open_stage, preview_option
+from .stage import brightness_option, open_stage, preview_option, show_whole
 
 
 @click.command(context_settings={"show_default": True})
@@ -96,7 +96,7 @@ def _relay(server: FrameServer, display: Display) -> None:
             update(counts.frames - counts.dropped, _summary(counts))
 
         for picture in server.frames(while_idle=refresh):
-            display.show(picture)
+            show_whole(display, picture)
             refresh()
 
 

@@ -7,9 +7,11 @@ from pathlib import Path
 
 import click
 
+from .. import exits
 from ..errors import InputError, LedWarning
 from ..framebuffer.board import Board
 from ..framebuffer.display import Display, open_display
+from ..framebuffer.images import Pixels
 from ..framebuffer.reach import plan
 from .film import check_preview_path
 
@@ -52,3 +54,9 @@ def open_stage(
         except Exception:
             display.close(keep=False)
             raise
+
+
+def show_whole(display: Display, picture: Pixels) -> None:
+    """Ctrl-C waits for the frame's end, or half a frame would be kept, or previewed as a violation."""
+    with exits.signals_deferred():
+        display.show(picture)

@@ -6,6 +6,7 @@ or "W"; `present` marks the cells that have an LED.
 
 import math
 import shutil
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -59,11 +60,11 @@ def terminal_picture(
     present: ArrayLike | None = None,
     *,
     room: tuple[int, int] | None = None,
-    true_colour: bool = True,
+    colour_bits: Literal[0, 8, 24] = 24,
 ) -> str:
     """Lines of ANSI colour within `room` (columns, lines): dots if they fit, else half blocks.
 
-    With the colour stripped, lit and unlit LEDs still differ.
+    With no colour bits it is plain text, shaded by brightness.
     """
     shades, has_led = _shades(light, colours, present)
     height, width = has_led.shape
@@ -71,7 +72,9 @@ def terminal_picture(
     columns, lines = (max(1, side) for side in room or (terminal.columns, terminal.lines - 2))
 
     def paint(glyph: str, front: list[int], back: list[int]) -> str:
-        return f"\x1b[38;{_ansi(front, true_colour)};48;{_ansi(back, true_colour)}m{glyph}"
+        if not colour_bits:
+            return glyph
+        return f"\x1b[38;{_ansi(front, colour_bits)};48;{_ansi(back, colour_bits)}m{glyph}"
 
     black = [0, 0, 0]
 
@@ -83,7 +86,9 @@ def terminal_picture(
     def block(upper: list[int], lower: list[int]) -> str:
         if upper == black:
             return paint(" " if lower == black else "▄", lower, black)
-        return paint("█" if upper == lower else "▀", upper, lower)
+        if lower == black or colour_bits:
+            return paint("▀", upper, lower)
+        return "░▒▓█"[int(4 * (sum(upper + lower) / (6 * 256)) ** 2)]
 
     if 2 * width <= columns and height <= lines:
         rows = [map(dot, *row) for row in zip(shades.tolist(), has_led.tolist(), strict=True)]
@@ -92,7 +97,7 @@ def terminal_picture(
         cells = np.asarray(Image.fromarray(shades).reduce(step)).tolist()
         cells.append([black] * len(cells[0]))
         rows = [map(block, *pair) for pair in zip(cells[::2], cells[1::2], strict=False)]
-    return "\n".join("".join(row) + "\x1b[0m" for row in rows)
+    return "\n".join("".join(row) + ("\x1b[0m" if colour_bits else "") for row in rows)
 
 
 def _shades(
@@ -123,8 +128,8 @@ def _lens(pitch: int) -> NDArray[np.uint8]:
     return opacity
 
 
-def _ansi(shade: list[int], true_colour: bool) -> str:
-    if true_colour:
+def _ansi(shade: list[int], bits: int) -> str:
+    if bits == 24:
         return "2;{};{};{}".format(*shade)
     # The 256-colour cube's levels are 0, 95, 135, 175, 215 and 255.
     red, green, blue = (0 if level < 48 else max(1, (level - 35) // 40) for level in shade)

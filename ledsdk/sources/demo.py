@@ -1,6 +1,7 @@
 """The demo: rainbow rings that ripple out behind the project's name."""
 
 import numpy as np
+from PIL import Image, ImageFilter
 
 from ..framebuffer.images import Pixels
 from .fonts import builtin_font
@@ -10,19 +11,20 @@ _FRAMES, _FRAME_S = 40, 0.06
 _TITLES = ("ledsdk", "LED")
 
 
-def demo_frames(width: int, height: int) -> list[Frame]:
+def demo_frames(width: int, height: int, colourful: bool = True) -> list[Frame]:
     """One seamless loop, for a display of any shape."""
     y, x = np.indices((height, width)) - np.array([height - 1, width - 1])[:, None, None] / 2
     radius = np.hypot(x, y) / max(width, height, 12)
     title = _title(width, height)
-    # A dark rim keeps the letters legible, also on LEDs that are only on or off.
-    rim = np.lib.stride_tricks.sliding_window_view(np.pad(title, 1), (3, 3)).any(axis=(2, 3))
+    # A soft shadow keeps the letters legible, also on LEDs that are only on or off.
+    blurred = Image.fromarray(title.astype(np.uint8) * 255).filter(ImageFilter.GaussianBlur(1 + height / 24))
+    backdrop = 1 - 0.85 * (np.asarray(blurred) / 80).clip(0, 1)
     frames = []
     for phase in np.arange(_FRAMES) / _FRAMES:
         hue = 0.9 * x / width + 0.35 * y / max(height, 8) + 0.5 + phase
-        ripple = 0.5 + 0.5 * np.cos(2 * np.pi * (4 * radius - 2 * phase))
-        picture = _rainbow(hue) * (0.08 + 0.92 * ripple[..., None])
-        picture[rim] = 0
+        ripple = 0.5 + 0.5 * np.cos(2 * np.pi * (5 * radius - 2 * phase))
+        tint = _rainbow(hue) if colourful else np.full(3, 0.8)
+        picture = tint * (backdrop * (0.3 + 0.7 * ripple))[..., None]
         picture[title] = 1
         frames.append(Frame(np.rint(255 * picture).astype(np.uint8), _FRAME_S))
     return frames

@@ -1,5 +1,6 @@
 """Still and scrolling text."""
 
+import math
 import os
 import unicodedata
 import warnings
@@ -54,7 +55,8 @@ class Text:
             check_area(ink.shape[1] * scale, ink.shape[0] * scale)
             ink = ink.repeat(scale, axis=0).repeat(scale, axis=1)
         else:
-            face = OutlineFont(Path(font), size or _best_size(Path(font), lines, height))
+            room = width if scroll is False else math.inf
+            face = OutlineFont(Path(font), size or _best_size(Path(font), lines, room, height))
             ink = _typeset(face, lines)
         _warn_of_missing(face, lines, font or "the built-in font")
 
@@ -124,12 +126,15 @@ def _best_scale(ink: Ink, width: int, height: int) -> int:
     return max(1, min(height // max(rows, builtin_font().line_height), across))
 
 
-def _best_size(path: Path, lines: list[str], height: int) -> int:
+def _best_size(path: Path, lines: list[str], width: float, height: int) -> int:
     """The largest size up to the height of a line at which the ink fits, or the smallest legible one."""
-    size = max(_SMALLEST_OUTLINE_SIZE, min(MAX_FONT_SIZE, height // max(1, len(lines))))
-    while size > _SMALLEST_OUTLINE_SIZE and (rows := len(_typeset(OutlineFont(path, size), lines))) > height:
-        size = max(_SMALLEST_OUTLINE_SIZE, min(size - 1, size * height // rows + 1))
-    return size
+    size = min(MAX_FONT_SIZE, height // max(1, len(lines)))
+    while size > _SMALLEST_OUTLINE_SIZE:
+        rows, columns = _typeset(OutlineFont(path, size), lines).shape
+        if (excess := max(rows / height, columns / width)) <= 1:
+            return size
+        size = min(size - 1, math.ceil(size / excess))
+    return _SMALLEST_OUTLINE_SIZE
 
 
 def _warn_of_missing(font: Font, lines: list[str], name: object) -> None:

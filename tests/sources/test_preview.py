@@ -51,11 +51,11 @@ def test_sizes_stay_sane(width, height):
 
 def test_half_blocks_hold_two_rows_a_line():
     light = np.array([[1, 0, 1, 0], [0, 1, 1, 0], [1, 0, 0, 0]])[..., None]
-    assert click.unstyle(terminal_picture(light, "W", room=(4, 2))) == "▀▄█ \n▀   "
+    assert terminal_picture(light, "W", room=(4, 2), colour_bits=0) == "▀▄█ \n▀   "
 
 
 def test_256_colours():
-    assert "38;5;208;" in terminal_picture([[(1, 0.24, 0)]], "RGB", room=(80, 24), true_colour=False)
+    assert "38;5;208;" in terminal_picture([[(1, 0.24, 0)]], "RGB", room=(80, 24), colour_bits=8)
 
 
 def test_light_must_match_its_colours():

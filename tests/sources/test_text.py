@@ -146,6 +146,11 @@ def test_truetype_is_sized_to_the_display(truetype, height):
     assert set(np.unique(picture)) == {0, 255}
 
 
+def test_truetype_shrinks_to_stand_still(truetype):
+    assert len(Text("Hello", 40, 32, font=truetype)) > 1
+    assert still("Hello", 40, 32, font=truetype, scroll=False).picture.any(axis=(0, 2)).sum() > 20
+
+
 @pytest.mark.parametrize("font", [None, "truetype"])
 def test_a_missing_glyph_is_named(request, font):
     with pytest.warns(LedWarning, match=r"has no '中' \(U\+4E2D\), so"):

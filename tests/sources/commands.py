@@ -1,0 +1,24 @@
+"""Running the command line, and reading its previews."""
+
+import numpy as np
+from click.testing import CliRunner
+from PIL import Image, ImageSequence
+
+from ledsdk.cli import main
+
+
+def run(*arguments, input=None):
+    return CliRunner().invoke(main, list(map(str, arguments)), input=input, catch_exceptions=False)
+
+
+def previewed(path, width):
+    """For each frame, which of red, green and blue are lit in the middle of each LED."""
+    with Image.open(path) as image:
+        pitch = image.width // width
+        frames = [np.asarray(frame.convert("RGB")) for frame in ImageSequence.Iterator(image)]
+    return np.array(frames)[:, pitch // 2 :: pitch, pitch // 2 :: pitch] > 127
+
+
+def primaries(*shape):
+    """A random picture whose channels are full or off, which no gamma changes."""
+    return np.random.default_rng(sum(shape)).integers(0, 2, (*shape, 3), np.uint8) * 255
