@@ -79,6 +79,14 @@ class Survey:
             questions = [self._next_question(list(fitting.values()))] if fitting and not settled else []
         return next(iter(fitting), None)
 
+    def odd_answers(self) -> list[int]:
+        """After `find_wiring` has failed, the positions without which it would not have: likely miscounts."""
+        sample = {position: pixel for position, pixel in self._answers.items() if pixel}
+        if len(sample) < _SCATTERED:
+            return []
+        others = ((odd, {key: value for key, value in sample.items() if key != odd}) for odd in sample)
+        return [odd for odd, rest in others if _fitting_wirings(self.width, self.height, rest)]
+
     def complete_table(self) -> NDArray[np.int64]:
         """Ask for every pixel that is still unknown."""
         missing = int((self._table < 0).sum())

@@ -38,3 +38,9 @@ def findings_text(findings: Iterable[Finding]) -> str:
 
 def hertz(rate_hz: float) -> str:
     return f"{rate_hz / 1e6:.3g} MHz" if rate_hz >= 1e6 else f"{rate_hz / 1e3:.3g} kHz"
+
+
+def at_most(topic: str, text: str, value: float, limit: float, unit: str, cure: str) -> Finding:
+    text = f"{text}; the limit is {limit:.4g} {unit}"
+    over = value > limit
+    return Finding(topic, "fault" if over else "ok", text, cure if over else "", value, limit, unit)

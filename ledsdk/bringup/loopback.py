@@ -74,10 +74,11 @@ class Loopback:
 
     def _exchange(self, bits: Bits, flush: int) -> Bits:
         """Send `bits`, then at least `flush` dark ones, and return SDO."""
-        link = self.transport.link
         padding = flush + -(len(bits) + flush) % 8
-        wire = np.packbits(np.pad(bits, (0, padding), constant_values=1 - link.rig.data_active))
+        wire = np.packbits(
+            np.pad(bits, (0, padding), constant_values=1 - self.transport.link.rig.data_active)
+        )
         total = 8 * len(wire)
         starts = range(0, total, _MAX_SHIFT_BITS)
         steps = tuple(Shift(start, min(_MAX_SHIFT_BITS, total - start), read=True) for start in starts)
-        return cast(Bits, self.transport.play(Program(steps, np.tile(wire, (link.lines, 1)))))
+        return cast(Bits, self.transport.play(Program(steps, wire[None])))

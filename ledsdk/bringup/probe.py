@@ -1,6 +1,6 @@
 """Count and test a chain through its SDO, without lighting it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from urllib.parse import quote
 
@@ -9,6 +9,8 @@ import numpy as np
 from ..chips.encoders import encoder_for, make_rig
 from ..chips.facts import Chip, chip_named
 from ..errors import InputError
+from ..framebuffer.board import BoardSource, load_board
+from ..framebuffer.reach import chain_urls
 from ..wire import Link, Rig, Shift, Transport, Url, plan_transport
 from ..wire.transport import default_url
 from .findings import Finding, hertz, no_fault
@@ -18,7 +20,7 @@ from .loopback import Echo, Loopback, opened
 _CLOCKS_MHZ = (0.1, 0.5, 1, 2, 3, 4, 5, 6, 7.5, 8, 10, 12.5, 15, 20, 25, 30)
 _SEARCH_BITS = 16_384
 """How far to look for the end of a chain, unless a longer one is expected: a second of bit-banged GPIO."""
-_TEST_NS, _FEWEST_TEST_BITS, _MOST_TEST_BITS = 50e6, 1024, 32_768
+_TEST_S, _FEWEST_TEST_BITS, _MOST_TEST_BITS = 0.05, 1024, 32_768
 _LENGTH_TRIES = 4
 _NOISE_CURE = "Shorten the wires, join the grounds, and check the logic levels with `ledsdk check`"
 
@@ -65,10 +67,18 @@ def probe_chain(
     """Measure the chain at the URL `transport`. It is a fault if it differs from a `count` or `bits` given,
     or loses bits at `clock_hz`."""
     rig = make_rig(chip, 1 if count is None else count, bits=bits, vdd=vdd)
-    return Probe(rig, transport, clock_hz, count_known=count is not None, bits_known=bits is not None).run()
+    return _Probe(rig, transport, clock_hz, count_known=count is not None, bits_known=bits is not None).run()
 
 
-class Probe:
+def probe_board(board: BoardSource, transport: str | Sequence[str] | None = None) -> list[ProbeReport]:
+    """Measure each chain of a board, and compare it with the board file."""
+    loaded = load_board(board)
+    chains = zip(loaded.rigs, chain_urls(loaded, transport), strict=True)
+    probes = [_Probe(rig, url, loaded.clock_hz) for rig, url in chains]
+    return [probe.run() for probe in probes]
+
+
+class _Probe:
     """Refuses what it can before `run` moves a pin."""
 
     def __init__(
@@ -88,12 +98,13 @@ class Probe:
             )
         self._count = rig.count // rig.lines if count_known else None
         self._bits = rig.bits if bits_known else None
-        self._link: Link = encoder_for(rig, clock_hz).link
+        self._link: Link = replace(encoder_for(rig, clock_hz).link, lines=1)  # SDO ends the first line
         self._max_length = max(_SEARCH_BITS, 2 * self._chip_length(rig.bits) * (self._count or 1))
         url = default_url() if url is None else url
         self._url = _without_gclk(url) if self._link.max_gclk_hz else url
-        self._needed_hz = self._plan(self._link.clock_hz).clock_hz
-        self._report = ProbeReport(rig.chip, url, self._plan(self._link.clock_hz).simulated)
+        in_use = self._plan(self._link.clock_hz)
+        self._needed_hz = _bit_rate(in_use)
+        self._report = ProbeReport(rig.chip, url, in_use.simulated)
 
     def run(self) -> ProbeReport:
         slowest, *faster = self._transports()
@@ -122,8 +133,8 @@ class Probe:
         reached_hz = 0.0
         for rate_hz in sorted(rates):
             transport = self._plan(rate_hz)
-            if transport.clock_hz > reached_hz:
-                reached_hz = transport.clock_hz
+            if _bit_rate(transport) > reached_hz:
+                reached_hz = _bit_rate(transport)
                 yield transport
 
     def _chip_length(self, bits: int) -> int:
@@ -178,7 +189,7 @@ class Probe:
         return Finding(
             "sdo",
             "fault",
-            f"SDO is stuck {level} for {len(wire.heard):,} clocks: an open wire or a break, not a wrong count",
+            f"SDO is stuck {level} for {len(wire.heard):,} clocks: an open wire or break, not a wrong count",
             "Check power, the clock wire and the wire back from the last SDO. To find a break, move that "
             "wire to an earlier chip's SDO, or see where `ledsdk pattern walk` stops",
         )
@@ -230,9 +241,9 @@ class Probe:
             self._add(Finding("count", "fault", f"{text}, not {self._count}", cure, count, self._count))
 
     def _test_clock(self, wire: Loopback, echo: Echo) -> bool:
-        bit_ns = wire.transport.duration_ns([Shift(0, 8, read=True)]) / 8
-        bits = int(np.clip(_TEST_NS / bit_ns, _FEWEST_TEST_BITS, _MOST_TEST_BITS))
-        test = ClockTest(wire.transport.clock_hz, bits, wire.count_errors(echo, bits))
+        rate_hz = _bit_rate(wire.transport)
+        bits = int(np.clip(_TEST_S * rate_hz, _FEWEST_TEST_BITS, _MOST_TEST_BITS))
+        test = ClockTest(rate_hz, bits, wire.count_errors(echo, bits))
         self._report.clock_tests.append(test)
         if not test.errors:
             self._report.max_clock_hz = test.clock_hz
@@ -244,14 +255,20 @@ class Probe:
         if best_hz is None:
             self._add(Finding("clock", "fault", f"{text}, the slowest tried", _NOISE_CURE))
             return
-        text = f"clean up to {hertz(best_hz)}; {text}"
         if not last.errors:
-            text += ", the most that the datasheet and the adapter allow"
+            text = f"the most that the datasheet and the adapter allow ({last.bits:,} bits tried)"
+        text = f"clean up to {hertz(best_hz)}; {text}"
         finding = Finding("clock", "ok", text, "", self._needed_hz, best_hz, "Hz")
-        if best_hz < self._needed_hz:
+        if last.errors and best_hz < self._needed_hz:
             cure = f"Lower clock_hz from {self._needed_hz:.0f} to {best_hz:.0f} or less. {_NOISE_CURE}"
             finding = replace(finding, level="fault", cure=cure)
         self._add(finding)
+
+
+def _bit_rate(transport: Transport) -> float:
+    """The clock as it runs. Bit-banged pins fall far short of the one they are set to."""
+    one_ns, two_ns = (transport.duration_ns([Shift(0, bits, read=True)]) for bits in (8, 16))
+    return float(round(8e9 / (two_ns - one_ns)))
 
 
 def _without_gclk(url: str) -> str:

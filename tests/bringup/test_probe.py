@@ -4,8 +4,10 @@ from ledsdk_transports.mock import MockTransport
 
 from ledsdk import AdapterError, InputError
 from ledsdk.bringup.probe import probe_chain
+from ledsdk.framebuffer.board import built_in_boards, load_board
 from ledsdk.sim import Simulator
 from ledsdk.sim.pins import PIN_BIT
+from tests.bringup.commands import board_file, run, run_json
 
 
 @pytest.fixture
@@ -177,3 +179,20 @@ def test_the_mbi6023_is_refused_before_any_pin_moves(on_open):
     with pytest.raises(InputError, match="cannot be read back"):
         probe_chain("mbi6023", 2, "mock://")
     assert not sims
+
+
+@pytest.mark.parametrize("board", sorted(name for name in built_in_boards() if "mbi6023" not in name))
+def test_the_command_passes_every_built_in_board(board):
+    status, report = run_json("probe", "--board", board)
+    assert (status, report["count"]) == (0, load_board(board).rigs[0].count)
+
+
+def test_the_command_probes_each_chain_on_its_first_line(tmp_path):
+    board = board_file(tmp_path, chip="mbi5168", count=[4, 4], lines=2, width=8, height=8, channels="W")
+    status, first, second = run_json("probe", "-b", board, "-t", "mock://", "-t", "mock://?count=6")
+    assert (status, first["ok"], first["count"], second["ok"], second["count"]) == (1, True, 2, False, 3)
+
+
+@pytest.mark.parametrize("arguments", ["", "--board mbi5024-16x8 --count 3", "--chip mbi5024 --count 0"])
+def test_the_command_refuses_wrong_usage(arguments):
+    assert run("probe", *arguments.split()).exit_code == 2

@@ -1,0 +1,157 @@
+import pytest
+from pytest import approx
+
+from ledsdk.bringup.check import check_board
+from tests.bringup.commands import board_file, run, run_json
+
+FTDI = "ftdi://ftdi:232h/1"
+
+
+def checked(board, transport="mock://", **options):
+    return {finding.topic: finding for finding in check_board(board, transport, **options)}
+
+
+@pytest.fixture
+def board(tmp_path):
+    """Makes a board with an LED on every output of two chips, unless told otherwise."""
+    plain = {"chip": "mbi5168", "count": 2, "width": 16, "height": 1, "channels": "W"}
+    return lambda sections="", **keys: board_file(tmp_path, sections, **(plain | keys))
+
+
+@pytest.mark.parametrize(
+    ("chip", "rext", "current_ma"),
+    [
+        ("mbia043", 930, 20),
+        ("mbi6023", 311, 45),
+        ("mbi5024", "600R", 30),
+        ("mbi5168", 372, 50.52),
+        ("my9868b", "9k3", 2),
+    ],
+)
+def test_calc_meets_each_datasheets_own_point(chip, rext, current_ma):
+    status, report = run_json("calc", chip, "--rext", rext)
+    assert (status, report["current_ma"]) == (0, approx(current_ma, rel=0.01))
+
+
+def test_calc_gives_standard_resistors_and_their_currents():
+    status, report = run_json("calc", "mbia043", "--current", 20)
+    assert (status, report["rext_ohms"]) == (0, 922.5)
+    assert (report["e24"]["rext_ohms"], report["e96"]["rext_ohms"]) == (910, 931)
+    assert report["e24"]["current_ma"] == approx(18450 / 910)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        ("mbia043 --current 40", 0, "461.25 ohm"),
+        ("mbia043 --current 40 --vdd 3.3", 1, "615 ohm or more"),
+        ("mbi5024 --rext 4.7k", 1, "3600 ohm or less"),
+        ("mbi5024 --current 40", 0, "stops at 35"),
+        ("mbi5024", 2, "one of --rext and --current"),
+        ("mbi5024 --rext 930 --current 20", 2, "one of --rext and --current"),
+        ("mbi5024 --current 0", 2, "current in mA"),
+        ("mbi5024 --current nan", 2, "current in mA"),
+        ("mbi5024 --rext 4,7k", 2, "4k7"),
+        ("mbi5042 --rext 930", 2, "did you mean"),
+    ],
+)
+def test_calc_limits(arguments, status, message):
+    result = run("calc", *arguments.split())
+    assert result.exit_code == status
+    assert message in result.output
+
+
+def test_currents_and_heat_by_hand(board):
+    found = checked(board(rext=372), vled=5, vf=[3], drop=[0.5], ambient_c=40, package="cd")
+    amps = 1.253 * 15 / 372
+    watts = 5 * 0.0105 + 8 * amps * 1.5
+    assert found["ground current"].value == approx(8000 * amps)
+    assert found["supply current"].value == approx(16 * amps)
+    assert found["vds W"].value == 1.5
+    assert (found["package power"].value, found["package power"].limit) == approx((watts, 110 / 85.82))
+    assert found["junction"].value == approx(40 + watts * 85.82)
+
+
+def test_each_colour_has_its_own_resistor_and_forward_voltage(board):
+    file = board(chip="mbi6023", count=1, width=3, channels="GRB", rext=[1403, 701.5, "2.806k"])
+    found = checked(file, vled=4, vf=[2, 3, 3.5])
+    assert found["package power"].value == approx(0.1 + 3 * (0.020 * 2 + 0.010 * 1 + 0.005 * 0.5))
+
+
+def test_a_scanned_board_lights_one_row_at_a_time(board):
+    found = checked(board("[scan]\nrows = 4", height=4, rext=372))
+    assert found["supply current"].value == approx(16 * 1.253 * 15 / 372)
+
+
+@pytest.mark.parametrize(
+    ("keys", "options", "topic", "level"),
+    [
+        ({"rext": 100}, {}, "output current", "fault"),
+        ({"rext": 100}, {"rext": ["1k"]}, "output current", "ok"),
+        ({"chip": "my9868b", "rext": 500}, {}, "ground current", "fault"),
+        ({"chip": "mbi5024", "rext": 930}, {"vled": 12}, "output voltage", "fault"),
+        ({"rext": 930}, {"vled": 3.3, "vf": [3]}, "vds W", "fault"),
+        ({"rext": 930}, {"vled": 3.4, "vf": [3]}, "vds W", "ok"),
+        ({"rext": 372}, {"vled": 3.5, "vf": [3]}, "vds W", "warning"),
+        ({"rext": 372}, {"vled": 12, "vf": [3]}, "package power", "fault"),
+        ({"rext": 372}, {"vled": 5, "vf": [3], "ambient_c": 85}, "junction", "fault"),
+        ({"rext": 372}, {"vled": 5, "vf": [3], "ambient_c": 85, "package": "CN"}, "junction", "ok"),
+        ({}, {"ambient_c": 90}, "ambient", "fault"),
+        ({}, {"logic_v": 3.3}, "logic level", "fault"),
+        ({}, {"logic_v": 5}, "logic level", "ok"),
+        ({"chip": "my9868b", "vdd": 3.3}, {"logic_v": 5}, "logic level", "fault"),
+        ({"chip": "mbi5024", "clock_hz": 20e6}, {}, "clock", "warning"),
+        ({"clock_hz": 40e6}, {}, "adapter", "fault"),
+        (
+            {"height": 4, "clock_hz": 1e4, "sections": "[scan]\nrows = 4\nplanes = 8"},
+            {},
+            "frame rate",
+            "warning",
+        ),
+    ],
+)
+def test_each_limit_is_judged_with_a_cure(board, keys, options, topic, level):
+    finding = checked(board(**keys), **options)[topic]
+    assert finding.level == level
+    assert bool(finding.cure) == (level != "ok")
+
+
+def test_a_missing_figure_is_said_and_not_guessed(board):
+    found = checked(board(chip="mbi5024", rext=930), vled=5, vf=[2])
+    for topic in ("ground current", "package power"):
+        assert (found[topic].level, found[topic].limit) == ("unknown", None)
+        assert "datasheet gives no" in found[topic].text
+    assert "junction" not in found
+
+
+def test_the_adapter_is_judged_without_being_attached(board):
+    status, report = run_json("check", "--board", board(), "--transport", FTDI)
+    levels = {finding["topic"]: finding["level"] for finding in report["findings"]}
+    assert (status, report["ok"], levels["logic level"], levels["sdo level"]) == (
+        1,
+        False,
+        "fault",
+        "warning",
+    )
+    assert run("check", "--board", board(chip="my9868b", vdd=3.3), "--transport", FTDI).exit_code == 0
+
+
+def test_each_chain_is_checked(board):
+    assert {"clock, chain 0", "clock, chain 1"} <= set(checked(board(count=[1, 1])))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("--vf 2", "give vled too"),
+        ("--vled 5 --vf 2 --vf 3", "one for each of R, G, B"),
+        ("--vled nan", "vled must be"),
+        ("--rext 1k --rext 2k", "3 Rext pin"),
+        ("--package QQ", "Choose from GP, GFN"),
+        ("--transport usb://", "unknown transport"),
+    ],
+)
+def test_check_refuses_wrong_usage(arguments, message):
+    result = run("check", "--board", "mbi6023-8x8", *arguments.split())
+    assert result.exit_code == 2
+    assert message in result.output

@@ -1,0 +1,154 @@
+"""Runs users' test files under the plug-in."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from ledsdk_transports.mock import MockTransport
+from PIL import Image
+
+pytest_plugins = ["pytester"]
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+GOLDEN = """
+    import numpy as np
+    def test_dot(leds):
+        display = leds.display("mbia043-4x4")
+        frame = np.zeros((4, 4, 3), np.uint8)
+        frame[1, 2] = {colour}
+        display.show(frame)
+        leds.assert_picture(display, "golden/dot.png", tolerance={tolerance})
+"""
+
+
+@pytest.fixture
+def run(pytester, monkeypatch):
+    """Runs a test file in this process, with this plug-in alone."""
+    import ledsdk.bringup.golden  # noqa: F401  pytester unloads what a run imports, and numpy loads only once
+
+    monkeypatch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def running(source, *arguments):
+        pytester.makepyfile(test_user=source)
+        return pytester.runpytest("-p", "ledsdk.testing", "--led-artifacts=kept", *arguments)
+
+    return running
+
+
+def kept(pytester):
+    return sorted(file.name for file in pytester.path.glob("kept/*/*"))
+
+
+def test_a_clean_test_passes_on_the_mock_whatever_the_environment_says(run, pytester, monkeypatch):
+    monkeypatch.setenv("LEDSDK_TRANSPORT", "nothing://")
+    result = run("""
+        def test_it(leds):
+            chain = leds.chain("mbi5024", 2)
+            chain.set(1, 3, 1)
+            assert leds.sim(chain).outputs[1, 3] == 1
+    """)
+    result.assert_outcomes(passed=1)
+    assert kept(pytester) == []
+
+
+def test_a_violation_fails_the_test_and_keeps_a_whole_trace(run, pytester):
+    result = run("""
+        def test_it(leds):
+            leds.chain("mbia043", 1).command(3)
+    """)
+    result.assert_outcomes(failed=1)
+    result.stdout.fnmatch_lines(["1 protocol or timing violation*", "*unknown-command*", "*trace-1.vcd"])
+    (trace,) = pytester.path.glob("kept/*/trace-1.vcd")
+    assert trace.read_text().splitlines()[-1].startswith("#")
+
+
+def test_a_violation_in_a_fixtures_teardown_is_an_error(run, pytester):
+    result = run("""
+        import pytest
+        @pytest.fixture
+        def chain(leds):
+            chain = leds.chain("mbia043", 1)
+            yield chain
+            chain.command(3)
+        def test_it(chain):
+            chain.clear()
+    """)
+    result.assert_outcomes(passed=1, errors=1)
+    assert kept(pytester) == ["trace-1.vcd"]
+
+
+@pytest.mark.parametrize(("rule", "passed"), [("unknown-command", 1), ("stall", 0), ("no-such-rule", 0)])
+def test_only_allowed_rules_may_break(run, rule, passed):
+    result = run(f"""
+        def test_it(leds):
+            leds.allow({rule!r})
+            leds.chain("mbia043", 1).command(3)
+    """)
+    result.assert_outcomes(passed=passed, failed=1 - passed)
+
+
+def test_every_fault_can_be_injected(run):
+    result = run("""
+        import numpy as np, pytest, ledsdk
+        @pytest.mark.parametrize("fault, lit", [("flip_bit", 15), ("drop_clock", 15), ("break_after", 8)])
+        def test_wire(leds, fault, lit):
+            chain = leds.chain("mbi5168", 2)
+            getattr(leds.faults(chain), fault)(0)
+            chain.write(np.ones((2, 8), int))
+            assert leds.sim(chain).outputs.sum() == lit
+        def test_count(leds):
+            with pytest.raises(ledsdk.AdapterError):
+                leds.chain("mbia043", 3, attached={"count": 2}).read_config()
+    """)
+    result.assert_outcomes(passed=4)
+
+
+def test_golden_pictures(run, pytester):
+    red = GOLDEN.format(colour=[200, 0, 0], tolerance=0)
+    missing = run(red)
+    missing.assert_outcomes(failed=1)
+    missing.stdout.fnmatch_lines(["*does not exist", "*--led-update-golden"])
+    run(red, "--led-update-golden").assert_outcomes(passed=1)
+    assert Image.open(pytester.path / "golden/dot.png").getpixel((2, 1)) == (200, 0, 0)
+    run(red).assert_outcomes(passed=1)
+    run(GOLDEN.format(colour=[202, 0, 0], tolerance=2)).assert_outcomes(passed=1)
+
+    changed = run(GOLDEN.format(colour=[203, 0, 0], tolerance=2))
+    changed.assert_outcomes(failed=1)
+    changed.stdout.fnmatch_lines(["*differs in 1 of 16 pixels, first at (2, 1)*"])
+    (diff,) = pytester.path.glob("kept/*/dot.diff.png")
+    assert (np.asarray(Image.open(diff)) == (255, 0, 255)).all(axis=2).mean() == pytest.approx(1 / 56)
+    assert diff.with_name("trace-1.vcd").exists()
+
+    Image.new("RGB", (5, 4)).save(pytester.path / "golden/dot.png")
+    run(red).stdout.fnmatch_lines(["*is 5x4, and the light is 4x4"])
+
+
+def test_on_hardware_only_what_needs_the_simulator_is_skipped(run, monkeypatch):
+    monkeypatch.setattr(MockTransport, "simulated", False)
+    source = """
+        def test_runs(leds):
+            assert leds.chain("mbi5024", 1).url == "mock://?count=2"
+        def test_faults(leds):
+            leds.faults(leds.chain("mbi5024", 1))
+        def test_attached(leds):
+            leds.chain("mbi5024", 1, attached={"count": 2})
+        def test_picture(leds):
+            leds.assert_picture(leds.display("mbi5168-8x8"), "none.png")
+    """
+    run(source, "--led-transport", "mock://?count=2").assert_outcomes(passed=1, skipped=3)
+
+
+def test_the_example_tests_pass(run):
+    run("", EXAMPLES / "test_my_panel.py", "-p", "no:cacheprovider").assert_outcomes(passed=3)
+
+
+def test_the_bench_script_runs():
+    script = subprocess.run(
+        [sys.executable, EXAMPLES / "bench_script.py"], capture_output=True, text=True, check=True
+    )
+    assert "2 x MBI5024" in script.stdout
+    assert script.stdout.endswith("chip 1 OUT15\n")
