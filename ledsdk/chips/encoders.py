@@ -58,7 +58,8 @@ def make_rig(
 def encoder_for(rig: Rig, clock_hz: float | None = None, silence_s: float = DEFAULT_SILENCE_S) -> Encoder:
     """The encoder of single frames for `rig`, if the datasheet allows the clock."""
     chip = chip_named(rig.chip)
-    clock_hz = _checked_clock(rig, chip.default_clock_hz if clock_hz is None else clock_hz)
+    clock_hz = allowed_clock(rig, chip.default_clock_hz if clock_hz is None else clock_hz)
+    _warn_of_slow_sdo(rig, clock_hz)
     silence_s = real_number("silence_s", silence_s, 0, 1)
     if chip.family == "shift-latch":
         return ShiftLatchEncoder(rig, clock_hz)
@@ -72,7 +73,8 @@ def encoder_for(rig: Rig, clock_hz: float | None = None, silence_s: float = DEFA
     return PacketEncoder(rig, clock_hz, silence_s)
 
 
-def _checked_clock(rig: Rig, clock_hz: float) -> float:
+def allowed_clock(rig: Rig, clock_hz: float) -> float:
+    """`clock_hz`, if the datasheet allows it."""
     name, supply = rig.chip.upper(), chip_named(rig.chip).supply(rig.vdd)
     clock_hz = real_number("clock_hz", clock_hz, 0)
     slowest = max(supply.min_clock_hz, _SLOWEST_CLOCK_HZ)
@@ -81,12 +83,15 @@ def _checked_clock(rig: Rig, clock_hz: float) -> float:
             f"clock_hz={clock_hz:,.0f} is outside what the {name} allows at {rig.vdd:g} V: "
             f"use {slowest:,.0f} to {supply.max_clock_hz:,.0f} Hz"
         )
-    cascade_hz = 1e9 / (supply.sdo_delay_ns + supply.setup_ns)
-    if rig.count > rig.lines and clock_hz > cascade_hz:
+    return clock_hz
+
+
+def _warn_of_slow_sdo(rig: Rig, clock_hz: float) -> None:
+    name, supply = rig.chip.upper(), chip_named(rig.chip).supply(rig.vdd)
+    if rig.count > rig.lines and clock_hz > supply.cascade_hz:
         warnings.warn(
-            f"the {name}'s SDO may lag {supply.sdo_delay_ns:g} ns, so above {cascade_hz / 1e6:g} MHz "
+            f"the {name}'s SDO may lag {supply.sdo_delay_ns:g} ns, so above {supply.cascade_hz / 1e6:g} MHz "
             "the next chip may read the wrong bit. Lower clock_hz, or test the board with `ledsdk probe`",
             LedWarning,
             stacklevel=4,
         )
-    return clock_hz

@@ -36,6 +36,11 @@ class Supply:
     oe_high_ns: float = 0
     max_gclk_hz: float = 0
 
+    @property
+    def cascade_hz(self) -> float:
+        """The fastest clock at which one chip's SDO is sure to meet the next one's setup time."""
+        return min(self.max_clock_hz, 1e9 / (self.sdo_delay_ns + self.setup_ns))
+
 
 @dataclass(frozen=True)
 class Chip:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..chips.encoders import make_rig
+from ..chips.encoders import allowed_clock, make_rig
 from ..chips.facts import Chip, chip_named
 from ..chips.resistor import parse_ohms
 from ..errors import InputError, real_number, unknown
@@ -163,13 +163,14 @@ def _parse(document: dict[str, Any], text: str, source: Path) -> Board:
             raise InputError(f"{key} needs gray levels, and these outputs are on or off: set scan.planes")
     if "supply_amps" in top and not rext:
         raise InputError("supply_amps needs the output current: add rext")
+    clock_hz = allowed_clock(rigs[0], top.raw("clock_hz")) if "clock_hz" in top else None
     return Board(
         name=source.stem,
         description=top.text("description", ""),
         source=source,
         text=text,
         rigs=rigs,
-        clock_hz=top.number("clock_hz", 1, 1e9) if "clock_hz" in top else None,
+        clock_hz=clock_hz,
         rext=rext,
         outputs=outputs,
         tiles=tuple(turned(tiles, width, height, rotate)),

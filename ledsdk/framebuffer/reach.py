@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ..chips.facts import chip_named
 from ..errors import InputError, LedWarning
 from ..wire import Rig, Transport, plan_transport
 from ..wire.transport import default_url
@@ -46,8 +47,7 @@ def flicker_advice(rig: Rig, clock_hz: float | None, url: str) -> str:
     cures = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", LedWarning)
-        supply = board_encoder(rig, clock_hz).supply
-        fastest_hz = min(supply.max_clock_hz, 1e9 / (supply.sdo_delay_ns + supply.setup_ns))
+        fastest_hz = chip_named(rig.chip).supply(rig.vdd).cascade_hz
         if _plan(rig, fastest_hz, url)[1] >= STEADY_HZ:
             cures.append(f"clock_hz = {fastest_hz:.0f}")
         for planes in range(rig.scan.planes - 1, 0, -1):

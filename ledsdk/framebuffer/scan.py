@@ -44,39 +44,41 @@ class PlaneEncoder(ShiftLatchEncoder):
         return self.to_wire(payload.reshape(self.rig.lines, -1))
 
     def steps(self, transport: Transport) -> tuple[Step, ...]:
-        return tuple(self._rows(range(self._scan.rows), self._unit_ns(transport)))
+        shift_ns = transport.duration_ns([Shift(0, self.line_bits)])
+        return tuple(self._rows(range(self._scan.rows), self._unit_ns(transport, shift_ns), shift_ns))
 
-    def _rows(self, rows: Sequence[int], unit_ns: float) -> Iterator[Step]:
+    def _rows(self, rows: Sequence[int], unit_ns: float, shift_ns: float) -> Iterator[Step]:
         scan = self._scan
         # The shortest plane goes last, as the last pulse of a scan has no shift to hide.
         slots = [(row, plane) for row in rows for plane in reversed(range(scan.planes))]
         shifts = [Shift((plane * scan.rows + row) * self.line_bits, self.line_bits) for row, plane in slots]
-        loads: list[tuple[Shift | Set | Wait, ...]] = [(shift,) for shift in shifts]
-        latch, off_ns = self.latch, self.oe_off_ns - self.latch_ns
-        if self.rig.latch == "double":
-            loads, latch, off_ns = [(shift, *latch) for shift in shifts], (), self.oe_off_ns
-        yield from loads[0]
-        for (row, plane), next_load in zip(slots, [*loads[1:], ()], strict=True):
-            yield from latch
+        yield shifts[0]
+        latched = False
+        for (row, plane), following in zip(slots, [*shifts[1:], None], strict=True):
+            off_ns = self.oe_off_ns if latched else self.oe_off_ns - self.latch_ns
+            if not latched:
+                yield from self.latch
             if plane == scan.planes - 1 and scan.rows > 1:
                 half = Wait(max(scan.blank_ns, self.chip.ghost_ns, off_ns) / 2, spare_clocks=True)
                 yield from (half, Set(row_levels(scan, row)), half)
             elif off_ns > 0:
                 yield Wait(off_ns)
-            yield self._pulse(plane, unit_ns, next_load)
+            # A double latch takes the next plane while this one is lit, where the pulse has room for it.
+            latched = self.rig.latch == "double" and unit_ns * 2**plane > 2 * shift_ns
+            during = () if following is None else (following, *self.latch) if latched else (following,)
+            yield self._pulse(plane, unit_ns, during)
 
     def _pulse(self, plane: int, unit_ns: float, during: tuple[Shift | Set | Wait, ...] = ()) -> Pulse:
         return Pulse(self.on, self.off, unit_ns * 2**plane, self.oe_on_ns, during, weight=2**plane)
 
-    def _unit_ns(self, transport: Transport) -> float:
+    def _unit_ns(self, transport: Transport, shift_ns: float) -> float:
         """The shortest plane's time: the brightest that reaches the refresh rate and keeps gray linear."""
 
         def scan_ns(unit_ns: float) -> float:
-            one, two = (transport.duration_ns(self._rows(rows, unit_ns)) for rows in ([0], [0, 0]))
+            one, two = (transport.duration_ns(self._rows(rows, unit_ns, shift_ns)) for rows in ([0], [0, 0]))
             return one + (self._scan.rows - 1) * (two - one)
 
         # Where shifting alone is too slow for the rate, shorter pulses would only make the board dim.
-        shift_ns = transport.duration_ns([Shift(0, self.line_bits)])
         low, high = shift_ns / 2 ** (self._scan.planes - 1), 1e9
         period_ns = 1e9 / self._scan.refresh_hz
         while high > low * 1.001:
