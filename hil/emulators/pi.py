@@ -54,7 +54,7 @@ def _emulated_pi(
         pwm = stack.enter_context(
             sysfs_pwm(root / "pwm", clock, wire, pwm_channel if gclk == "pwm" else None)
         )
-        stack.enter_context(mock.patch("ledsdk_transports.pwm.PWM_ROOT", pwm.root))
+        stack.enter_context(mock.patch("ledsdk_transports.gclk.PWM_ROOT", pwm.root))
         stack.enter_context(mock.patch("ledsdk_transports.spi.DEV_ROOT", root))
         stack.enter_context(mock.patch("ledsdk_transports.spi.BUFSIZ_PATH", root / "bufsiz"))
         if controller is None:
