@@ -21,6 +21,7 @@ _CLOCKS_MHZ = (0.1, 0.5, 1, 2, 3, 4, 5, 6, 7.5, 8, 10, 12.5, 15, 20, 25, 30)
 _SEARCH_BITS = 16_384
 """How far to look for the end of a chain, unless a longer one is expected: a second of bit-banged GPIO."""
 _TEST_S, _FEWEST_TEST_BITS, _MOST_TEST_BITS = 0.05, 1024, 32_768
+_CLOCK_STEP = 1.05
 _LENGTH_TRIES = 4
 _NOISE_CURE = "Shorten the wires, join the grounds, and check the logic levels with `ledsdk check`"
 
@@ -133,7 +134,8 @@ class _Probe:
         reached_hz = 0.0
         for rate_hz in sorted(rates):
             transport = self._plan(rate_hz)
-            if _bit_rate(transport) > reached_hz:
+            # Bit-banged pins run at much the same speed whatever they are set to.
+            if _bit_rate(transport) > reached_hz * (1 if rate_hz == self._link.clock_hz else _CLOCK_STEP):
                 reached_hz = _bit_rate(transport)
                 yield transport
 
