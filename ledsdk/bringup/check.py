@@ -1,5 +1,6 @@
 """Check a board against its chips' datasheet and its adapter. No hardware is touched."""
 
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -90,8 +91,8 @@ def _adapter(board: Board, url: str, logic_v: float | None) -> Iterator[Finding]
         else:
             refusal = None
     if refusal:
-        cause, _, cure = refusal.rpartition(": ")
-        yield Finding("adapter", "fault", cause or refusal, cure[0].upper() + cure[1:] if cause else "")
+        cause, *cure = re.split(r"[.:] ", refusal, maxsplit=1)
+        yield Finding("adapter", "fault", cause, "".join(cure))
         return
     yield from _logic(rig, transport, logic_v)
 

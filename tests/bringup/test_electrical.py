@@ -101,7 +101,8 @@ def test_a_scanned_board_lights_one_row_at_a_time(board):
         ({}, {"logic_v": 5}, "logic level", "ok"),
         ({"chip": "my9868b", "vdd": 3.3}, {"logic_v": 5}, "logic level", "fault"),
         ({"chip": "mbi5024", "clock_hz": 20e6}, {}, "clock", "warning"),
-        ({"clock_hz": 40e6}, {}, "adapter", "fault"),
+        ({"chip": "mbia043"}, {"transport": "spidev://0.0?gclk=pwm"}, "adapter", "fault"),
+        ({"chip": "mbia043"}, {"transport": FTDI}, "adapter", "fault"),
         (
             {"height": 4, "clock_hz": 1e4, "sections": "[scan]\nrows = 4\nplanes = 8"},
             {},
