@@ -91,8 +91,8 @@ def _adapter(board: Board, url: str, logic_v: float | None) -> Iterator[Finding]
         else:
             refusal = None
     if refusal:
-        cause, *cure = re.split(r"[.:] ", refusal, maxsplit=1)
-        yield Finding("adapter", "fault", cause, "".join(cure))
+        cause, *advice = re.split(r"[.:] ", refusal, maxsplit=1)
+        yield Finding("adapter", "fault", cause, "".join(advice))
         return
     yield from _logic(rig, transport, logic_v)
 
