@@ -28,11 +28,15 @@ ONE_OF_EACH = ("ft232h", "spidev", "gpio")
 CHIPS = ("mbia043", "mbi6023", "mbi5024", "mbi5168", "my9868b")
 
 
-def emulate(adapter, rig, **options):
-    """The context manager of the adapter of that name, with `rig` on it."""
+def emulator_named(adapter):
     if ADAPTERS[adapter].func is emulated_spidev and why_no_spidev():
         pytest.skip(why_no_spidev())
-    return ADAPTERS[adapter](rig, **options)
+    return ADAPTERS[adapter]
+
+
+def emulate(adapter, rig, **options):
+    """The context manager of the adapter of that name, with `rig` on it."""
+    return emulator_named(adapter)(rig, **options)
 
 
 @contextmanager
@@ -59,4 +63,23 @@ def assert_shows(sim, values):
 def assert_dark(sim):
     """No light, and none waiting in the latches for OE to float or GCLK to come back."""
     assert not sim.light.any()
-    assert not sim.outputs.any()
+    # A second latch shows its old picture to nobody: OE turning on reloads it.
+    assert sim.rig.latch == "double" or not sim.outputs.any()
+
+
+def assert_untouched(bench):
+    """No pin has been driven, and the host holds nothing."""
+    assert bench.wire.taken == {}
+    assert len(set(bench.waveform.states)) == 1
+    assert not bench.held
+
+
+@contextmanager
+def refused(*words, error=ledsdk.LedError):
+    """Expect one short message that holds all these words, in any letter case."""
+    with pytest.raises(error) as caught:
+        yield
+    message = str(caught.value)
+    assert [word for word in words if word.lower() not in message.lower()] == [], message
+    assert len(message) < 500
+    assert isinstance(caught.value, ledsdk.LedError)

@@ -63,6 +63,8 @@ class Lgpio(ModuleType):
         super().__init__("lgpio")
         self._header = header
         self.permitted = True
+        self.claimed = set()
+        """Lines that no other process could have now."""
 
     def gpiochip_open(self, chip):
         if not self.permitted:
@@ -70,19 +72,20 @@ class Lgpio(ModuleType):
         return 0x10000 + chip
 
     def gpiochip_close(self, handle):
-        """Raspberry Pi kernels leave a freed output as it is."""
+        self.claimed.clear()
 
     def gpio_free(self, handle, gpio):
         """Raspberry Pi kernels leave a freed output as it is."""
+        self.claimed.discard(gpio)
 
     def gpio_claim_input(self, handle, gpio, lFlags=0):
         self._claim(gpio)
         self._header.release(gpio)
 
     def gpio_claim_output(self, handle, gpio, level=0, lFlags=0):
-        self._claim(gpio)
         # Claiming an output again changes nothing, not even its level.
-        if gpio not in self._header.outputs:
+        if gpio not in self.claimed or gpio not in self._header.outputs:
+            self._claim(gpio)
             self.gpio_write(handle, gpio, level)
 
     def gpio_get_mode(self, handle, gpio):
@@ -98,6 +101,7 @@ class Lgpio(ModuleType):
         if gpio in self._header.busy:
             raise self.error("GPIO busy")
         self._header.claim(gpio)
+        self.claimed.add(gpio)
 
     def _call(self, action, *arguments):
         try:

@@ -79,7 +79,8 @@ class SpiDevice:
             raise _error(errno.ENXIO)
         if not self.permitted:
             raise _error(errno.EACCES)
-        self.speed_hz = 125_000_000
+        if not self.is_open:
+            self.speed_hz = 125_000_000
         return os.open(path, os.O_RDWR)
 
     def owns(self, fd):

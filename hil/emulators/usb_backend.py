@@ -37,7 +37,6 @@ class FtdiChip:
         self.permitted = True
         self.claims = {}
         """For each claimed port, the handle that holds it. Any other value stands for another program."""
-        self.handles = set()
         self.plug_in()
 
     def plug_in(self):
@@ -45,6 +44,8 @@ class FtdiChip:
         self.address = 2 + next(_addresses) % 120
         self.unplug_ns = math.inf
         self.latency_ms = [16] * len(self.ports)
+        self.serial_driver = set(range(len(self.ports)))
+        """The ports that Linux's ftdi_sio holds."""
 
     def present(self):
         if self.address and self.clock.now_ns >= self.unplug_ns:
@@ -144,37 +145,40 @@ class Bus(IBackend):
     def open_device(self, dev):
         if not dev.live().permitted:
             raise USBError("Access denied (insufficient permissions)", -3, errno.EACCES)
-        handle = Handle(dev.chip, dev.address)
-        dev.chip.handles.add(handle)
-        return handle
+        return Handle(dev.chip, dev.address)
 
     def close_device(self, handle):
-        handle.chip.handles.discard(handle)
+        handle.chip.claims = {
+            port: owner for port, owner in handle.chip.claims.items() if owner is not handle
+        }
 
     def get_configuration(self, handle):
         handle.live()
         return 1
 
     def set_configuration(self, handle, value):
-        if handle.live().claims:
+        if handle.live().claims or handle.chip.serial_driver:
             raise USBError("Resource busy", -6, errno.EBUSY)
 
     def claim_interface(self, handle, intf):
-        if handle.live().claims.setdefault(intf, handle) is not handle:
+        if intf in handle.live().serial_driver or handle.chip.claims.setdefault(intf, handle) is not handle:
             raise USBError("Resource busy", -6, errno.EBUSY)
 
     def release_interface(self, handle, intf):
         del handle.live().claims[intf]
 
     def is_kernel_driver_active(self, handle, intf):
-        handle.live()
-        return False
+        return intf in handle.live().serial_driver
 
     def attach_kernel_driver(self, handle, intf):
-        handle.live()
+        if intf in handle.live().claims:
+            raise USBError("Resource busy", -6, errno.EBUSY)
+        handle.chip.serial_driver.add(intf)
 
     def detach_kernel_driver(self, handle, intf):
-        raise USBError("Entity not found", -5, errno.ENOENT)
+        if intf not in handle.live().serial_driver:
+            raise USBError("Entity not found", -5, errno.ENOENT)
+        handle.chip.serial_driver.remove(intf)
 
     def ctrl_transfer(self, handle, request_type, request, value, index, data, timeout):
         # As in Linux, a vendor request needs no claim, so it reaches a port that another program holds.

@@ -32,7 +32,8 @@ def signals_of(rig):
     names = ["clk", "sdi", *(f"sdi{line}" for line in range(1, rig.lines))]
     if rig.chip != "mbi6023":
         names.append("le")
-    if rig.bits == 1:
+    # On a matrix of chips that have no OE, that pin enables the row decoder.
+    if rig.bits == 1 or (rig.scan and not rig.scan.one_hot):
         names.append("oe")
     return names + [f"row{row}" for row in range(rig.scan.row_lines if rig.scan else 0)]
 
