@@ -14,7 +14,8 @@ from .common import library
 H_SERIES_HZ = 30e6
 
 _BAD_OPCODE, _FLUSH, _BAD_OPCODE_REPLY = 0xAB, 0x87, b"\xfa\xab"
-_UARTS = (0x6001, 0x6015)  # product ids of chips with no MPSSE
+# By bcdDevice: FT2232D, FT2232H, FT4232H, FT232H, FT4232HP, FT4232HA. pyftdi gives the first a second port.
+_MPSSE_PORTS = {0x0500: 1, 0x0700: 2, 0x0800: 2, 0x0900: 1, 0x3100: 2, 0x3600: 2}
 _LATENCY_MS = 16
 _TIMEOUT_MS = 5000
 _UDEV_RULE = 'SUBSYSTEM=="usb", ATTR{idVendor}=="0403", GROUP="plugdev", MODE="0664"'
@@ -43,6 +44,8 @@ class FtdiPort:
                 raise OSError(errno.EBUSY, "already open in this program")
             device = self._tools.get_device(found)
             try:
+                if interface > _mpsse_ports(device):
+                    raise ValueError("no MPSSE on this port")
                 _claim(device, interface - 1)
                 self._ftdi.open_mpsse_from_device(device, interface, frequency=1e6, latency=_LATENCY_MS)
             except BaseException:
@@ -122,10 +125,17 @@ def attached_ports() -> list[tuple[str, str]]:
     ftdi, tools = library("pyftdi.ftdi", "ftdi").Ftdi, library("pyftdi.usbtools", "ftdi").UsbTools
     with _explained("ftdi://"):
         tools.flush_cache()
-        # Of the chips with an MPSSE, none has it on more than two ports.
-        devices = [(found, min(ports, 2)) for found, ports in ftdi.list_devices() if found.pid not in _UARTS]
+        devices = []
+        for found, _ in ftdi.list_devices():
+            device = tools.get_device(found)
+            devices.append((found, _mpsse_ports(device)))
+            tools.release_device(device)
         named = tools.build_dev_strings("ftdi", ftdi.VENDOR_IDS, ftdi.PRODUCT_IDS, devices)
     return [(url, description.strip("()")) for url, description in named]
+
+
+def _mpsse_ports(device: Any) -> int:
+    return _MPSSE_PORTS.get(device.bcdDevice, 0)
 
 
 def _claim(device: Any, number: int) -> None:

@@ -4,12 +4,11 @@ import contextlib
 import errno
 import math
 import re
-import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ledsdk.errors import AdapterError, InputError, unknown
-from ledsdk.wire import Link, Url
+from ledsdk.wire import Link, Url, clock
 
 PWM_ROOT = Path("/sys/class/pwm")
 GCLK_KEYS = ("gclk", "gclk_hz", "pwm")
@@ -45,6 +44,13 @@ class Gclk:
         if not place:
             raise InputError(f"pwm={url.query['pwm']} must be CHIP.CHANNEL, such as pwm=0.2")
         self._channel = PWM_ROOT / f"pwmchip{place[1]}" / f"pwm{place[2]}"
+        self._pin = f"GPIO{18 + int(place[2]) % 2}"
+
+    def check_free(self, pins: Mapping[str, str]) -> None:
+        """Refuse header pins that would take the PWM's own, as the overlay places it by default."""
+        for signal, pin in pins.items():
+            if self.source == "pwm" and pin == self._pin:
+                raise InputError(f"gclk and {signal} are both on pin {pin}: move {signal} in the URL")
 
     def start(self) -> None:
         if self.source != "pwm":
@@ -76,7 +82,7 @@ class Gclk:
             try:
                 self._write("duty_cycle", 0)  # an old duty may be longer than the new period
             except PermissionError:
-                time.sleep(0.05)
+                clock.wait_until(clock.now_ns() + 50e6)
                 continue
             except OSError:
                 pass  # a fresh channel takes no duty before it has a period

@@ -50,6 +50,9 @@ class GpioTransport(HostTransport):
 
         return [play]
 
+    def _lower_lines(self) -> bool:
+        return self.header.write({"clk": 0, "sdi": 0})
+
     def _shift_ns(self, shift: Shift) -> float:
         writes = 2 + self.link.lines / 2
         return shift.bits * (writes * self.pin_ns + 1e9 / self.clock_hz)

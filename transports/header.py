@@ -1,5 +1,6 @@
 """The pins of a Raspberry Pi's header, through gpiozero."""
 
+import contextlib
 import re
 import warnings
 from collections.abc import Mapping, Sequence
@@ -40,6 +41,10 @@ def pin_factory() -> Any:
     return gpiozero.Device.pin_factory
 
 
+def _is_lgpio(pin: object) -> bool:
+    return type(pin).__name__ == "LGPIOPin"
+
+
 class Header:
     """Claims pins, and writes only those that change."""
 
@@ -58,7 +63,7 @@ class Header:
         for signal, level in levels.items():
             pin = self._pins[signal]
             try:
-                if type(pin).__name__ == "LGPIOPin":
+                if _is_lgpio(pin):
                     # gpiozero's lgpio pin would drive low first, which flashes an active-low OE.
                     library("lgpio", "pi").gpio_claim_output(self._factory._handle, pin._number, level)
                 else:
@@ -73,12 +78,15 @@ class Header:
             self._pins[signal].function = "input"
         return self._pins[signal]
 
-    def write(self, levels: Mapping[str, int]) -> None:
+    def write(self, levels: Mapping[str, int]) -> bool:
+        """Returns whether any pin had to be written."""
+        moved = False
         for signal, level in levels.items():
             if self._levels[signal] != level:
                 self._levels[signal] = None  # unknown, should an interrupt land here
                 self._pins[signal].state = level
-                self._levels[signal] = level
+                self._levels[signal], moved = level, True
+        return moved
 
     def bang(self, clk: str, data: Sequence[str], payload: Payload, shift: Shift, half_ns: float) -> Bits:
         """Clock out a shift's bits. Data is steady across both edges, so either may sample it."""
@@ -116,10 +124,14 @@ class Header:
         factory.release_all(self)
         # OE was claimed first, and floats last.
         for pin in reversed(self._pins.values()):
-            if keep:
-                factory.pins.pop(pin.info, None)  # or gpiozero would make it an input at exit
-            else:
-                pin.close()
+            with contextlib.suppress(Exception):  # a pin that has failed must not keep the others claimed
+                if not keep:
+                    pin.close()
+                if keep or _is_lgpio(pin):
+                    factory.pins.pop(pin.info, None)  # or gpiozero would make it an input at exit
+                if _is_lgpio(pin):
+                    # gpiozero keeps a closed line claimed, so no other process could have it.
+                    library("lgpio", "pi").gpio_free(factory._handle, pin._number)
 
     def _claim(self, signals: Sequence[str]) -> None:
         for signal in signals:

@@ -20,6 +20,7 @@ class HostTransport(Transport):
         self.pin_ns = url.number("pin_ns", _PIN_NS, FASTEST_WRITE_NS, 1e6)
         self.header = Header(pins)
         self._gclk = Gclk(url, link)
+        self._gclk.check_free(pins)
         self.gclk_hz = self._gclk.hz
         self._idle_since_ns = 0
 
@@ -30,6 +31,10 @@ class HostTransport(Transport):
     @abstractmethod
     def _shift_ns(self, shift: Shift) -> float:
         """An estimate of how long they take."""
+
+    @abstractmethod
+    def _lower_lines(self) -> bool:
+        """Bring clock and data low if the last shift may have left one high, and say whether it had."""
 
     def _take_pins(self, levels: Mapping[str, int]) -> None:
         try:
@@ -93,14 +98,23 @@ class HostTransport(Transport):
             inside, after = self._divide(step)
             return [self._pulser(step, self._actions(inside)), *self._actions(after)]
         if isinstance(step, Silence):
-            return [lambda _: clock.wait_until(self._idle_since_ns + step.ns)]
+            return [lambda _: self._keep_silent(step.ns)]
         return [lambda _: clock.wait_until(clock.now_ns() + step.ns)] if step.ns > FASTEST_WRITE_NS else []
+
+    def _keep_silent(self, ns: float) -> None:
+        clock.wait_until(self._idle_since_ns + ns)
+        if self.link.gapless_bits and self._lower_lines():
+            clock.wait_until(clock.now_ns() + ns)
 
     def _setter(self, levels: Mapping[str, int]) -> Player:
         if missing := levels.keys() - self.link.idle.keys():
             raise InputError(f"this chain has no {', '.join(missing)} pin: leave it out")
         write = self.header.write
-        return lambda _: write(levels)
+
+        def play(payload: Payload) -> None:
+            write(levels)
+
+        return play
 
     def _pulser(self, pulse: Pulse, inside: list[Player]) -> Player:
         lit_ns, write = self.lit_ns(pulse), self.header.write

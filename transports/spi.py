@@ -34,7 +34,7 @@ _TAILS = (
 
 class SpidevTransport(HostTransport):
     def __init__(self, url: Url, link: Link) -> None:
-        url.allow((*PIN_KEYS, *GCLK_KEYS, "pin_ns", "tail", *_MUX_PINS))
+        url.allow((*PIN_KEYS, *GCLK_KEYS, "pin_ns", "mosi_holds", "tail", *_MUX_PINS))
         short = re.fullmatch(r"[0-9]+\.[0-9]+", url.address)
         if not short and not url.address.startswith("/"):
             raise InputError(f"{url.text} names no device: write spidev://0.0 or spidev:///dev/spidev0.0")
@@ -44,6 +44,7 @@ class SpidevTransport(HostTransport):
             raise unknown("tail", self._tail, ("mux", "words"))
         if self._tail != "mux" and (stray := _MUX_PINS.keys() & url.query.keys()):
             raise InputError(f"{min(stray)}= belongs to the multiplexer wiring: add tail=mux to the URL")
+        self._mosi_holds, self._mosi_high = bool(url.integer("mosi_holds", 0, 0, 1)), False
         self._bufsiz = _bufsiz()
         self._check(link)
 
@@ -146,7 +147,12 @@ class SpidevTransport(HostTransport):
     def _shifter(self, shift: Shift) -> list[Player]:
         if shift.gapless:
             self._check_one_transfer(shift.bits)
-            return [self._bytes(shift.start // 8, (shift.start + shift.bits) // 8, read=False)]
+            packet = self._bytes(shift.start // 8, shift.end // 8, read=False)
+
+            def note_last_bit(payload: Payload) -> None:
+                self._mosi_high = bool(payload.item(shift.end // 8 - 1) & 1)
+
+            return [note_last_bit, packet] if self._mosi_holds else [packet]
         # The kernel counts a transfer against bufsiz in steps of 128 bytes.
         limit = min(self._bufsiz // 128 * 128 or self._bufsiz, _XFER_BYTES if shift.read else self._bufsiz)
         return [
@@ -188,6 +194,14 @@ class SpidevTransport(HostTransport):
             return np.unpackbits(np.array(answer, np.uint8))[-piece.bits :] if piece.read else None
 
         return by_mux if self._mux else by_word
+
+    def _lower_lines(self) -> bool:
+        if not self._mosi_high:
+            return False
+        # Only a transfer moves MOSI. Between packets the chips wait for a 1, and skip zeros (inferred).
+        os.write(self._spi.fileno(), b"\0")
+        self._mosi_high = False
+        return True
 
     def _shift_ns(self, shift: Shift) -> float:
         clocks_ns = shift.bits * 1e9 / self.clock_hz + _TRANSFER_NS
