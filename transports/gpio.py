@@ -1,8 +1,11 @@
 """gpio://: every signal bit-banged through gpiozero."""
 
+import numpy as np
+
 from ledsdk.errors import InputError
 from ledsdk.wire import Bits, Link, Payload, Player, Shift, Url
 
+from .bitbang import BitBanger, columns
 from .common import PIN_KEYS, assign_pins
 from .gclk import GCLK_KEYS
 from .header import DEFAULT_PINS, bcm_name, pin_factory
@@ -29,6 +32,8 @@ class GpioTransport(HostTransport):
 
     def open(self) -> None:
         self._take_pins(dict.fromkeys(("clk", *self.link.data_pins), 0))
+        pins = self.header.pins
+        self._banger = BitBanger(pins["clk"], [pins[name] for name in self.link.data_pins], self.clock_hz)
 
     @classmethod
     def attached(cls) -> list[tuple[str, str]]:
@@ -36,22 +41,18 @@ class GpioTransport(HostTransport):
         return [("gpio://", f"Raspberry Pi {factory.board_info.model} header, by {type(factory).__name__}")]
 
     def _shifter(self, shift: Shift) -> list[Player]:
-        if shift.read:
-            if not self._reads:
-                raise InputError("reading back needs SDO: replace sdo=none in the URL with its pin")
-            self.header.input("sdo")
-        data, half_ns = self.link.data_pins, 0.5e9 / self.clock_hz
+        if shift.read and not self._reads:
+            raise InputError("reading back needs SDO: replace sdo=none in the URL with its pin")
+        sdo, banger = self.header.input("sdo") if shift.read else None, self._banger
+        assert banger is not None
 
         def play(payload: Payload) -> Bits | None:
-            read = self.header.bang("clk", data, payload, shift, half_ns)
+            read = banger.send(columns(payload, shift), sdo)
             if shift.gapless:
-                self.header.write({"sdi": 0})  # silence means data low too
-            return read if shift.read else None
+                banger.lower()  # silence means data low too
+            return np.array(read, np.uint8) if shift.read else None
 
         return [play]
-
-    def _lower_lines(self) -> bool:
-        return self.header.write({"clk": 0, "sdi": 0})
 
     def _shift_ns(self, shift: Shift) -> float:
         writes = 2 + self.link.lines / 2

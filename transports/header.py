@@ -3,13 +3,10 @@
 import contextlib
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from ledsdk.errors import AdapterError, InputError
-from ledsdk.wire import Bits, Payload, Shift, clock
 
 from .common import library
 
@@ -46,11 +43,11 @@ def _is_lgpio(pin: object) -> bool:
 
 
 class Header:
-    """Claims pins, and writes only those that change."""
+    """Claims pins by their signal's name, and releases them."""
 
     def __init__(self, names: Mapping[str, str]) -> None:
         self._names = names
-        self._pins: dict[str, Any] = {}
+        self.pins: dict[str, Any] = {}
         self._levels: dict[str, int | None] = {}
         self._factory: Any = None
 
@@ -61,7 +58,7 @@ class Header:
         self._factory = pin_factory()
         self._claim(list(levels))
         for signal, level in levels.items():
-            pin = self._pins[signal]
+            pin = self.pins[signal]
             try:
                 if _is_lgpio(pin):
                     # gpiozero's lgpio pin would drive low first, which flashes an active-low OE.
@@ -73,49 +70,23 @@ class Header:
             self._levels[signal] = level
 
     def input(self, signal: str) -> Any:
-        if signal not in self._pins:
+        if signal not in self.pins:
             self._claim([signal])
-            self._pins[signal].function = "input"
-        return self._pins[signal]
+            self.pins[signal].function = "input"
+        return self.pins[signal]
 
-    def write(self, levels: Mapping[str, int]) -> bool:
-        """Returns whether any pin had to be written."""
-        moved = False
-        for signal, level in levels.items():
-            if self._levels[signal] != level:
-                self._levels[signal] = None  # unknown, should an interrupt land here
-                self._pins[signal].state = level
-                self._levels[signal], moved = level, True
-        return moved
+    def setter(self, levels: Mapping[str, int]) -> Callable[[object], None]:
+        """An action that drives `levels`, writing only the pins that change."""
+        known, writes = self._levels, [(signal, self.pins[signal], level) for signal, level in levels.items()]
 
-    def bang(self, clk: str, data: Sequence[str], payload: Payload, shift: Shift, half_ns: float) -> Bits:
-        """Clock out a shift's bits. Data is steady across both edges, so either may sample it."""
-        first, skip = divmod(shift.start, 8)
-        bits = np.unpackbits(payload[:, first : first + (skip + shift.bits + 7) // 8], axis=1)
-        columns = np.packbits(bits[:, skip : skip + shift.bits], axis=0, bitorder="little")[0].tolist()
-        self.write({clk: 0} | {signal: 0 for signal in data if self._levels[signal] is None})
-        driven = sum((self._levels[signal] or 0) << line for line, signal in enumerate(data))
-        self._levels.update(dict.fromkeys((clk, *data)))
+        def write(_: object) -> None:
+            for signal, pin, level in writes:
+                if known[signal] != level:
+                    known[signal] = None  # should an interrupt land here
+                    pin.state = level
+                    known[signal] = level
 
-        clock_pin, lines = self._pins[clk], [(1 << line, self._pins[name]) for line, name in enumerate(data)]
-        sdo = self._pins["sdo"] if shift.read else None
-        paced, read = half_ns > FASTEST_WRITE_NS, []
-        for column in columns:
-            if column != driven:
-                for mask, pin in lines:
-                    if (column ^ driven) & mask:
-                        pin.state = 1 if column & mask else 0
-                driven = column
-            if paced:
-                clock.wait_until(clock.now_ns() + half_ns)
-            if sdo is not None:
-                read.append(sdo.state)
-            clock_pin.state = 1
-            if paced:
-                clock.wait_until(clock.now_ns() + half_ns)
-            clock_pin.state = 0
-        self._levels.update({clk: 0} | {signal: driven >> line & 1 for line, signal in enumerate(data)})
-        return np.array(read, np.uint8)
+        return write
 
     def close(self, keep: bool = False) -> None:
         if self._factory is None:
@@ -123,7 +94,7 @@ class Header:
         factory, self._factory = self._factory, None
         factory.release_all(self)
         # OE was claimed first, and floats last.
-        for pin in reversed(self._pins.values()):
+        for pin in reversed(self.pins.values()):
             with contextlib.suppress(Exception):  # a pin that has failed must not keep the others claimed
                 if not keep:
                     pin.close()
@@ -137,7 +108,7 @@ class Header:
         for signal in signals:
             try:
                 self._factory.reserve_pins(self, self._names[signal])
-                self._pins[signal] = self._factory.pin(self._names[signal])
+                self.pins[signal] = self._factory.pin(self._names[signal])
             except Exception as error:
                 raise self._failure(signal, error) from None
 

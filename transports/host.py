@@ -8,6 +8,7 @@ import numpy as np
 from ledsdk.errors import AdapterError, InputError, LedError
 from ledsdk.wire import Bits, Link, Payload, Player, Pulse, Set, Shift, Silence, Step, Transport, Url, clock
 
+from .bitbang import BitBanger
 from .gclk import Gclk
 from .header import FASTEST_WRITE_NS, Header
 
@@ -23,6 +24,7 @@ class HostTransport(Transport):
         self._gclk.check_free(pins)
         self.gclk_hz = self._gclk.hz
         self._idle_since_ns = 0
+        self._banger: BitBanger | None = None
 
     @abstractmethod
     def _shifter(self, shift: Shift) -> list[Player]:
@@ -31,10 +33,6 @@ class HostTransport(Transport):
     @abstractmethod
     def _shift_ns(self, shift: Shift) -> float:
         """An estimate of how long they take."""
-
-    @abstractmethod
-    def _lower_lines(self) -> bool:
-        """Bring clock and data low if the last shift may have left one high, and say whether it had."""
 
     def _take_pins(self, levels: Mapping[str, int]) -> None:
         try:
@@ -50,6 +48,9 @@ class HostTransport(Transport):
 
         def play(payload: Payload) -> Bits | None:
             try:
+                if self._banger and self._banger.interrupted:
+                    self._banger.lower()  # LE and the multiplexer may move only with the clock low
+                    self._idle_since_ns = clock.now_ns()
                 reads = [read for action in actions if (read := action(payload)) is not None]
             except LedError:
                 raise
@@ -103,30 +104,23 @@ class HostTransport(Transport):
 
     def _keep_silent(self, ns: float) -> None:
         clock.wait_until(self._idle_since_ns + ns)
-        if self.link.gapless_bits and self._lower_lines():
-            clock.wait_until(clock.now_ns() + ns)
 
     def _setter(self, levels: Mapping[str, int]) -> Player:
         if missing := levels.keys() - self.link.idle.keys():
             raise InputError(f"this chain has no {', '.join(missing)} pin: leave it out")
-        write = self.header.write
-
-        def play(payload: Payload) -> None:
-            write(levels)
-
-        return play
+        return self.header.setter(levels)
 
     def _pulser(self, pulse: Pulse, inside: list[Player]) -> Player:
-        lit_ns, write = self.lit_ns(pulse), self.header.write
+        lit_ns, on, off = self.lit_ns(pulse), self._setter(pulse.on.levels), self._setter(pulse.off.levels)
 
         def play(payload: Payload) -> None:
             # Timed from the start of one write to the start of the next, so their delays cancel.
             end_ns = clock.now_ns() + lit_ns
-            write(pulse.on.levels)
+            on(payload)
             end_ns = max(end_ns, clock.now_ns() + pulse.least_ns)
             for action in inside:
                 action(payload)
             clock.wait_until(end_ns)
-            write(pulse.off.levels)
+            off(payload)
 
         return play

@@ -31,9 +31,12 @@ class Frame:
         ]
         self._runs = self._fields = None
         if len(assembly.runs) > _MOST_SLICES:
-            places = np.concatenate([np.arange(at, at + size) for at, _, size in assembly.runs])
-            sources = np.concatenate([np.arange(first, first + size) for _, first, size in assembly.runs])
-            self._slices, self._runs = [], (places, sources)
+            # Each byte of the stream is gathered from a pool: the commands, then the payload.
+            sources = np.arange(len(self.code))
+            for at, first, size in assembly.runs:
+                sources[at : at + size] += len(self.code) + first - at
+            pool = np.resize(self._bytes, sources.max() + 1)
+            self._slices, self._runs = [], (pool, pool[len(self.code) :], sources)
         if assembly.fields:
             places, bits = np.array(assembly.fields).T.copy()
             self._fields = places, bits // 8, (bits % 8).astype(np.uint8)
@@ -49,8 +52,9 @@ class Frame:
         for hole, part in self._slices:
             hole[:] = source[part]
         if self._runs:
-            places, sources = self._runs
-            self._bytes[places] = flat.take(sources)
+            pool, room, sources = self._runs
+            room[:] = flat[: len(room)]
+            pool.take(sources, out=self._bytes, mode="clip")
         if self._fields:
             places, sources, shifts = self._fields
             self._bytes[places] = flat.take(sources) << shifts

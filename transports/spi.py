@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ledsdk.errors import AdapterError, InputError, LedWarning, unknown
-from ledsdk.wire import Bits, Link, Payload, Player, Shift, Url
+from ledsdk.wire import Bits, Link, Payload, Player, Shift, Url, clock
 
+from .bitbang import BitBanger
 from .common import PIN_KEYS, assign_pins, library
 from .gclk import GCLK_KEYS
 from .header import DEFAULT_PINS, bcm_name
@@ -23,6 +24,7 @@ BUFSIZ_PATH = Path("/sys/module/spidev/parameters/bufsiz")
 _DEFAULT_BUFSIZ = 4096
 _XFER_BYTES = 4096  # the spidev package's own limit on xfer2
 _TRANSFER_NS = 20_000  # an estimate of one system call
+_BITS_OF = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).tolist()
 _MUX_PINS = {"mux": "17", "mux_clk": "16", "mux_sdi": "26"}
 _BUS_PINS = {"0": {"sclk": "11", "mosi": "10", "miso": "9"}, "1": {"sclk": "21", "mosi": "20", "miso": "19"}}
 _ENABLE_SPI = "add dtparam=spi=on to /boot/firmware/config.txt and reboot"
@@ -44,7 +46,7 @@ class SpidevTransport(HostTransport):
             raise unknown("tail", self._tail, ("mux", "words"))
         if self._tail != "mux" and (stray := _MUX_PINS.keys() & url.query.keys()):
             raise InputError(f"{min(stray)}= belongs to the multiplexer wiring: add tail=mux to the URL")
-        self._mosi_holds, self._mosi_high = bool(url.integer("mosi_holds", 0, 0, 1)), False
+        self._mosi_holds = self._mosi_high = bool(url.integer("mosi_holds", 0, 0, 1))
         self._bufsiz = _bufsiz()
         self._check(link)
 
@@ -91,6 +93,10 @@ class SpidevTransport(HostTransport):
         except BaseException:
             self._spi.close()
             raise
+        if self._mux:
+            self._banger = BitBanger(
+                self.header.pins["mux_clk"], [self.header.pins["mux_sdi"]], self.clock_hz
+            )
         if self._tail == "words":
             try:
                 self._spi.xfer2([0], 0, 0, 1)  # one clock with LE low, or none if the controller refuses
@@ -155,53 +161,54 @@ class SpidevTransport(HostTransport):
             return [note_last_bit, packet] if self._mosi_holds else [packet]
         # The kernel counts a transfer against bufsiz in steps of 128 bytes.
         limit = min(self._bufsiz // 128 * 128 or self._bufsiz, _XFER_BYTES if shift.read else self._bufsiz)
-        return [
-            self._odd_bits(piece)
-            if piece.bits < 8
-            else self._bytes(piece.start // 8, piece.end // 8, shift.read)
-            for piece in shift.pieces(limit)
-        ]
+        actions: list[Player] = []
+        for piece in shift.pieces(limit):
+            odd = piece.bits < 8
+            if self._mux:
+                actions.append(self.header.setter({"mux": int(odd)}))
+            actions.append(
+                self._odd_bits(piece) if odd else self._bytes(piece.start // 8, piece.end // 8, shift.read)
+            )
+        return actions
 
     def _bytes(self, start: int, end: int, read: bool) -> Player:
-        select = {"mux": 0} if self._mux else None
         descriptor = self._spi.fileno()
 
-        def play(payload: Payload) -> Bits | None:
-            if select:
-                self.header.write(select)
-            if read:
-                return np.unpackbits(np.array(self._spi.xfer2(payload[0, start:end].tolist()), np.uint8))
+        def exchange(payload: Payload) -> Bits:
+            return np.unpackbits(np.array(self._spi.xfer2(payload[0, start:end].tolist()), np.uint8))
+
+        def write(payload: Payload) -> None:
             # One transfer or an error, where writebytes2 would split in silence.
             if os.write(descriptor, payload[0, start:end].data) != end - start:
                 raise AdapterError(f"{self._path} sent only part of a transfer: open it again")
-            return None
 
-        return play
+        return exchange if read else write
 
     def _odd_bits(self, piece: Shift) -> Player:
         if not self._tail:
             raise InputError(f"hardware SPI sends whole bytes, so it cannot send {piece.bits} bits. {_TAILS}")
         if self._mux and piece.read:
             raise InputError("MISO is sampled only while SPI clocks: read whole bytes, or use gpio://")
-        byte, spare = piece.start // 8, -piece.end % 8
+        (byte, first), bits = divmod(piece.start, 8), piece.bits
+        spare, mask = 8 - first - bits, (1 << bits) - 1
 
         def by_mux(payload: Payload) -> None:
-            self.header.write({"mux_clk": 0, "mux": 1})
-            self.header.bang("mux_clk", ("mux_sdi",), payload, piece, 0.5e9 / self.clock_hz)
+            assert self._banger is not None
+            self._banger.send(_BITS_OF[payload.item(byte)][first : first + bits])
 
         def by_word(payload: Payload) -> Bits | None:
-            answer = self._spi.xfer2([payload.item(byte) >> spare & (1 << piece.bits) - 1], 0, 0, piece.bits)
-            return np.unpackbits(np.array(answer, np.uint8))[-piece.bits :] if piece.read else None
+            answer = self._spi.xfer2([payload.item(byte) >> spare & mask], 0, 0, bits)
+            return np.array(_BITS_OF[answer[0]][-bits:], np.uint8) if piece.read else None
 
         return by_mux if self._mux else by_word
 
-    def _lower_lines(self) -> bool:
-        if not self._mosi_high:
-            return False
-        # Only a transfer moves MOSI. Between packets the chips wait for a 1, and skip zeros (inferred).
-        os.write(self._spi.fileno(), b"\0")
-        self._mosi_high = False
-        return True
+    def _keep_silent(self, ns: float) -> None:
+        super()._keep_silent(ns)
+        if self._mosi_high:
+            # Only a transfer moves MOSI. Between packets the chips wait for a 1, and skip zeros (inferred).
+            os.write(self._spi.fileno(), b"\0")
+            self._mosi_high = False
+            clock.wait_until(clock.now_ns() + ns)
 
     def _shift_ns(self, shift: Shift) -> float:
         clocks_ns = shift.bits * 1e9 / self.clock_hz + _TRANSFER_NS

@@ -125,7 +125,7 @@ _TABLE = (
         supplies=(
             _MBI6023_5V,
             replace(
-                _MBI6023_5V, min_vdd=3.0, max_vdd=3.6, clock_pulse_ns=20, sdo_delay_ns=38,
+                _MBI6023_5V, min_vdd=3.0, max_vdd=3.6, clock_pulse_ns=20, sdo_delay_ns=42,
                 min_output_ma=3, max_output_ma=30, supply_ma=15,
             ),
         ),

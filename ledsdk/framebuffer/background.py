@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import pickle
 import subprocess
 import sys
 from multiprocessing.connection import Client
@@ -10,7 +11,8 @@ from .. import exits
 from ..errors import AdapterError, LedError
 from ..wire import Payload, Rig
 
-STOP, RATE = "stop", "rate"
+# Any other request is a payload, which on a scanned board is longer than these.
+STOP, RATE = b"", b"?"
 KEY_BYTES = 32
 
 _STOP_S = 10
@@ -35,7 +37,7 @@ class Background:
         )
         try:
             self._connect(os.urandom(KEY_BYTES))
-            self.planned_hz = self._ask((rig, clock_hz, url))
+            self.planned_hz = self._ask(pickle.dumps((rig, clock_hz, url)))
         except BaseException:
             self._process.terminate()
             self._process.wait()
@@ -58,7 +60,7 @@ class Background:
 
     def send(self, payload: Payload) -> None:
         """Swap the picture between two scans."""
-        self._ask(payload)
+        self._ask(payload.tobytes())
 
     def refresh_hz(self) -> float:
         return self._ask(RATE)
@@ -81,10 +83,10 @@ class Background:
         finally:
             exits.forget(self.close)
 
-    def _ask(self, request: object) -> float:
+    def _ask(self, request: bytes) -> float:
         if self._failure is None:
             with contextlib.suppress(OSError):  # a worker that has failed has left its reason to read
-                self._pipe.send(request)
+                self._pipe.send_bytes(request)
             self._unanswered += 1  # more than one after a Ctrl-C in the wait below
             while self._unanswered and self._failure is None:
                 answer = self._answer()

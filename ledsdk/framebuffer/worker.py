@@ -12,10 +12,12 @@ from collections import deque
 from multiprocessing.connection import Connection, Listener
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..errors import AdapterError, LedError, LedWarning
 from ..port import Port
 from ..wire import clock, plan_transport
-from .background import KEY_BYTES, STOP
+from .background import KEY_BYTES, RATE, STOP
 from .scan import board_encoder
 
 if TYPE_CHECKING:
@@ -39,11 +41,11 @@ def _refresh(caller: "Pipe", parent: int) -> None:
             port.send(payload)
             ends.append(clock.now_ns())
             if caller.poll():
-                request = caller.recv()
-                if not isinstance(request, str):
-                    payload = request
-                elif request == STOP:
+                request = caller.recv_bytes()
+                if request == STOP:
                     return
+                if request != RATE:
+                    payload = np.frombuffer(request, np.uint8).reshape(payload.shape)
                 if len(ends) > 1:
                     rate_hz = 1e9 * (len(ends) - 1) / max(1, ends[-1] - ends[0])
                 caller.send(rate_hz)

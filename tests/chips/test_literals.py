@@ -78,7 +78,8 @@ def test_my9868b_latches_in_the_dark_even_when_static():
 
 @pytest.mark.parametrize(
     ("chip", "ohms", "milliamps"),
-    [("mbia043", 930, 20), ("mbi6023", 311, 45), ("mbi5024", 600, 30), ("mbi5168", 372, 50.52), ("my9868b", 9300, 2)],
+    [("mbia043", 930, 20), ("mbi6023", 311, 45), ("mbi5024", 600, 30),
+     ("mbi5168", 372, 50.52), ("my9868b", 9300, 2)],
 )  # fmt: skip
 def test_current_formulas_meet_each_datasheets_own_point(chip, ohms, milliamps):
     assert 1000 * CHIPS[chip].rext_gain_v / ohms == pytest.approx(milliamps, rel=0.01)

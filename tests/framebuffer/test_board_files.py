@@ -45,13 +45,14 @@ def test_format_1_means_what_it_meant():
         assert load_board(FIXTURES / f"{name}.toml").index[..., 0].tolist() == [[16, 12, 0], [20, 8, 4]]
 
 
+WORDS = re.compile(r"(?!true|false|dots|map\.)(?<![\w.])\w+")
 SAVES = {
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
     "UTF-16": lambda text: text.encode("utf-16"),
     "UTF-16, big-endian, no mark": lambda text: text.encode("utf-16-be"),
     "Windows": lambda text: text.replace("\n", "\r\n").replace("Four", "Vier für").encode("cp1252"),
-    "capitals": lambda text: re.sub(r"(?!true|false|dots|map\.)(?<![\w.])\w+", lambda word: word[0].upper(), text).encode(),
-}  # fmt: skip
+    "capitals": lambda text: WORDS.sub(lambda word: word[0].upper(), text).encode(),
+}
 
 
 @pytest.mark.parametrize("save", SAVES.values(), ids=SAVES)

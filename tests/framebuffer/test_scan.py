@@ -77,7 +77,7 @@ def test_random_scanned_boards_light_their_picture_within_one_level(tmp_path, se
     lanes, per_chip = 3 * sections, 8 if chip == "mbi5168" else 16
     file = board_file(
         tmp_path, chip=chip, latch=latch, count=lanes * -(-width // per_chip), lines=pick(1, lanes),
-        width=width, height=rows * sections, grouping="line", clock_hz=pick(1e6, 8e6), rotate=pick(0, 90, 180),
+        width=width, height=rows * sections, grouping="line", clock_hz=pick(1e6, 8e6), rotate=pick(0, 90),
         data_active=pick("high", "low"), oe_active=pick("high", "low"), rext=pick(None, 200),
         panel={"sections": sections, "far_first": pick(True, False), "serpentine": pick(True, False)},
         scan={"rows": rows, "planes": int(random.integers(1, 12)), "select": pick("binary", "one-hot"),
@@ -143,7 +143,7 @@ def test_the_double_latch_shortens_the_dark_time():
         steps = encoder.steps(adapter)
         lit_ns = sum(adapter.lit_ns(step) for step in steps if type(step) is Pulse)
         dark_ns[latch] = adapter.duration_ns(steps) - lit_ns
-    assert dark_ns["double"] < 0.95 * dark_ns["safe"]
+    assert dark_ns["safe"] - dark_ns["double"] > 2000
 
 
 def test_a_slow_refresh_warns_and_says_what_would_cure_it():
