@@ -108,6 +108,20 @@ def test_it_scans_on_while_the_caller_is_stopped_and_goes_dark_when_it_is_killed
     assert np.diff(lit).max() < 1e9 / 200
 
 
+@needs_signals
+def test_a_worker_that_is_terminated_goes_dark_and_the_caller_hears_of_it(tmp_path):
+    board = write_board(tmp_path)
+    adapters = elsewhere(tmp_path, "ft232h", board.rigs[0])
+    text = "for _ in range(5): show(3)\nprint(flush=True)\ninput()\nshow(4)"
+    with running(script(board, adapters.urls, text), adapters) as caller:
+        assert caller.stdout.readline() == "\n"
+        (worker,) = wait_for(adapters.heartbeats)
+        os.kill(worker, signal.SIGTERM)
+        (report,) = wait_for(adapters.reports)
+        assert "AdapterError" in caller.communicate("\n")[1].splitlines()[-1]
+    assert pictures_seen(report, board) == [3]
+
+
 @pytest.mark.parametrize("adapter", ["ft232h", "spidev"])
 def test_an_unplugged_adapter_reaches_the_caller_as_an_led_error(tmp_path, adapter):
     board = write_board(tmp_path)

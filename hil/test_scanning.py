@@ -31,11 +31,12 @@ FTDI = ("ft232h", "ft232h-50ns", "ft232h-500ns", "ft4232h", "ft2232d")
 
 
 @contextmanager
-def scanned(adapter, rig, clock_hz=None, scans=2, tell_pin_ns=True, **emulator):
+def scanned(adapter, rig, clock_hz=None, scans=2, tell_pin_ns=True, query=None, **emulator):
     """Scan a random picture and close. Gives the bench, the picture's light and the size of one level."""
     with emulate(adapter, rig, record=True, **emulator) as bench:
         url = with_query(
             bench.url,
+            **query or {},
             pin_ns=PIN_NS.get(adapter) if tell_pin_ns else None,
             gclk_hz=12_500_000 if rig.chip == "mbia043" else None,
         )
@@ -77,6 +78,34 @@ def test_a_wrong_guess_at_pin_time_breaks_no_timing_rule(adapter, rig):
 @pytest.mark.parametrize("adapter", ["ft232h", "ft232h-50ns", "ft232h-500ns", "ft2232h", "gpio"])
 def test_six_data_lines_at_once(adapter):
     with scanned(adapter, SIX_LINES) as result:
+        assert_scans_show(*result)
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("adapter", ["ft232h-50ns", "ft232h-500ns", "gpio"])
+def test_signals_on_any_pins_and_of_any_polarity(adapter, seed):
+    random = np.random.default_rng(seed)
+    lines, (oe, data, row, one_hot) = 1 + seed % 3, random.integers(0, 2, 4).tolist()
+    scan = Scan(4 if one_hot else 32, 3, bool(one_hot), row)
+    rig = make_rig("my9868b", lines, lines=lines, oe_active=oe, data_active=data, scan=scan)
+    spare = random.permutation(range(12, 28) if adapter == "gpio" else range(3, 16)).tolist()
+    rows, data = spare[2 : 2 + scan.row_lines], spare[8 : 7 + lines]
+    pins = {"le": spare[0], "oe": spare[1]}
+    query = pins | {"rows": ",".join(map(str, rows))}
+    query |= {"data": ",".join(map(str, data))} if data else {}
+    pins |= {f"row{n}": pin for n, pin in enumerate(rows)} | {f"sdi{n}": pin for n, pin in enumerate(data, 1)}
+    with scanned(adapter, rig, 20e6, query=query, pins=pins) as result:
+        assert_scans_show(*result)
+
+
+@pytest.mark.parametrize(
+    ("adapter", "rows"), [("ft2232h", range(4, 12)), ("spidev", (22, 23, 27, 5, 6, 12, 13, 19))]
+)
+def test_the_keyboard_needs_its_eight_row_pins_named(adapter, rows):
+    rig, pins = load_board("mbia043-keyboard").rigs[0], {f"row{n}": pin for n, pin in enumerate(rows)}
+    with refused("8 pins", "rows="), scanned(adapter, rig):
+        pytest.fail("opened")
+    with scanned(adapter, rig, query={"rows": ",".join(map(str, rows))}, pins=pins) as result:
         assert_scans_show(*result)
 
 

@@ -25,6 +25,15 @@ def test_an_mbi6023_packet_is_one_mode_1_transfer_and_needs_no_gpio(count, bufsi
         assert bench.header.writes == 0
 
 
+@pytest.mark.parametrize(("mosi_holds", "broken"), [(0, {"silence"}), (1, set())])
+def test_a_controller_that_leaves_mosi_high_needs_mosi_holds(mosi_holds, broken):
+    with emulate("spi-gpio", make_rig("mbi6023", 1)) as bench:
+        with ledsdk.open_chain("mbi6023", 1, f"spidev://2.0?mosi_holds={mosi_holds}") as chain:
+            chain.write(random_values(chain) | 1)
+        assert {violation.rule for violation in bench.sim.violations} == broken
+        assert bench.sim.light.any() == bool(broken)
+
+
 def test_a_strip_opens_on_a_host_with_no_gpio_access():
     with emulate("spidev", make_rig("mbi6023", 1), library="lgpio") as bench:
         bench.library.permitted = False

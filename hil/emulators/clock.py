@@ -7,7 +7,6 @@ from unittest import mock
 
 from ledsdk.wire import clock as sdk_clock
 
-READING_NS = 100
 SLEEP_OVERSHOOT_NS = 80_000
 
 
@@ -17,13 +16,15 @@ class VirtualTime:
     def __init__(self, paced=False):
         """`paced` holds it back to real time, for a process that loops until another one stops it."""
         self.now_ns = 0.0
+        self.reading_ns = 100
+        """What one look at the clock costs. More makes long runs quicker and their waits less exact."""
         self._paced = paced
         self._lead_s = -time.monotonic()
         self._alarm_ns = math.inf
         self._alarm = None
 
     def perf_counter_ns(self):
-        self.now_ns += READING_NS
+        self.now_ns += self.reading_ns
         if self.now_ns >= self._alarm_ns:
             self.poll()
         return int(self.now_ns)

@@ -11,6 +11,7 @@ from .wire import NotModelled
 DEFAULT_PINS = {
     "clk": 11, "sdi": 10, "sdo": 9, "le": 25, "oe": 24,
     **{f"row{row}": pin for row, pin in enumerate((22, 23, 27, 5, 6))},
+    **{f"sdi{line}": pin for line, pin in enumerate((12, 13, 19, 20, 21), 1)},
 }  # fmt: skip
 MUX_PINS = {"mux": 17, "mux_clk": 16, "mux_sdi": 26}
 _CLK, _SDI = 1 << PIN_BIT["clk"], 1 << PIN_BIT["sdi"]

@@ -15,8 +15,6 @@ from .spi import CONTROLLERS, SpiDevice
 from .syscalls import spidev_on
 from .wire import EXTERNAL_GCLK_HZ, Wire
 
-_EXTRA_DATA_PINS = (12, 13, 19, 20, 21)
-
 
 class PiBench(Bench):
     def __init__(self, url, header, library, pwm, spi):
@@ -42,9 +40,7 @@ def _emulated_pi(
     bufsiz=4096, call_ns=250.0, floating=0, record=False, history=10_000,
 ):  # fmt: skip
     wire = Wire(rig, EXTERNAL_GCLK_HZ if gclk == "external" else 0.0, floating, record)
-    extra = _EXTRA_DATA_PINS[: rig.lines - 1]
-    wiring = DEFAULT_PINS | {f"sdi{line}": pin for line, pin in enumerate(extra, 1)}
-    wiring |= (MUX_PINS if query.get("tail") == "mux" else {}) | (pins or {})
+    wiring = DEFAULT_PINS | (MUX_PINS if query.get("tail") == "mux" else {}) | (pins or {})
     query = query | {"gclk": gclk if rig.chip == "mbia043" else None}
     with ExitStack() as stack:
         clock = stack.enter_context(virtual_time())
@@ -58,7 +54,7 @@ def _emulated_pi(
         stack.enter_context(mock.patch("ledsdk_transports.spi.DEV_ROOT", root))
         stack.enter_context(mock.patch("ledsdk_transports.spi.BUFSIZ_PATH", root / "bufsiz"))
         if controller is None:
-            spi, url = None, with_query("gpio://", data=",".join(map(str, extra)) or None)
+            spi, url = None, "gpio://"
         else:
             (root / "bufsiz").write_text(f"{bufsiz}\n")
             spi = SpiDevice(header, controller, root, bufsiz, call_ns, history)
@@ -83,4 +79,5 @@ def emulated_spidev(rig, controller="pi4", **options):
     is the kernel's, and `call_ns` the time of a system call. The latest `history` transfers are kept.
     """
     tail = None if rig.chip != "mbia043" else "words" if controller == "spi-gpio" else "mux"
-    return _emulated_pi(rig, CONTROLLERS[controller], {"tail": tail}, **options)
+    holds = 1 if rig.chip == "mbi6023" and CONTROLLERS[controller].holds_data else None
+    return _emulated_pi(rig, CONTROLLERS[controller], {"tail": tail, "mosi_holds": holds}, **options)
