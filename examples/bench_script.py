@@ -8,9 +8,7 @@ import sys
 import time
 
 import ledsdk
-from ledsdk.bringup.current import current_for
-from ledsdk.bringup.findings import findings_text
-from ledsdk.bringup.probe import probe_chain
+from ledsdk.bringup import current_for, findings_text, probe_chain
 
 CHIP, COUNT, REXT = "mbi5024", 2, "1k8"
 url = sys.argv[1] if len(sys.argv) > 1 else "mock://"

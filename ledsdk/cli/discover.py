@@ -2,7 +2,7 @@
 
 import re
 import sys
-from dataclasses import replace
+from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 
@@ -19,8 +19,9 @@ from ..files import write_whole
 from ..framebuffer.board import parse_board
 from ..framebuffer.display import Display
 from ..framebuffer.wiring import wiring_positions
-from .options import board_option, echo_json, json_option, open_board, transport_option
+from .options import board_option, echo_json, json_option, transport_option
 from .screen import picture_of
+from .stage import open_stage
 
 _HELP = "Answer with the lit LED's x and y, from 0 0 at the top left; n if none is lit, u to undo, q to stop."
 
@@ -55,10 +56,10 @@ def discover(
     notes = output.with_name(f"{output.name}.answers.json")
     interview = Interview(draft.width, draft.height, draft.positions, notes, say)
 
-    def opened(positions: NDArray[np.int64]) -> Display:
+    def opened(positions: NDArray[np.int64]) -> AbstractContextManager[Display]:
         panel = draft.board(positions)
         level = dim_brightness(panel) if brightness is None else brightness
-        return open_board(replace(panel, brightness=level), transports)
+        return open_stage(panel, transports, None, level)
 
     def confirmed(wiring: str | NDArray[np.int64]) -> bool:
         table = wiring_positions(wiring, draft.width, draft.height) if isinstance(wiring, str) else wiring

@@ -5,9 +5,6 @@ from collections.abc import Sequence
 
 import click
 
-from ..framebuffer.board import BoardSource
-from ..framebuffer.display import Display, open_display
-
 board_option = click.option(
     "--board", "-b", required=True, metavar="BOARD", help="A board file, or a name from `ledsdk boards`."
 )
@@ -20,14 +17,6 @@ transport_option = click.option(
     help="The adapter, once for each chain. Default: $LEDSDK_TRANSPORT, else mock://.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-
-
-def open_board(board: BoardSource, transports: Sequence[str], *, keep: bool = False) -> Display:
-    """Open the display, and say on standard error which transport it uses."""
-    display = open_display(board, list(transports) or None, keep=keep)
-    note = " (simulated)" if display.simulated else ""
-    click.echo(f"{display.board.name} on {', '.join(display.urls)}{note}", err=True)
-    return display
 
 
 def echo_json(report: object) -> None:

@@ -2,7 +2,6 @@
 
 import re
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -10,10 +9,10 @@ import click
 from ..bringup.patterns import PATTERNS, dim_brightness, walk
 from ..errors import InputError, real_number
 from ..framebuffer.board import load_board
-from ..framebuffer.reach import plan
 from .ending import finish, report
-from .film import Film, check_preview_path
-from .options import board_option, echo_json, json_option, open_board, transport_option
+from .film import Film
+from .options import board_option, echo_json, json_option, transport_option
+from .stage import keep_option, open_stage, preview_option, show_whole
 
 
 @click.command()
@@ -23,8 +22,8 @@ from .options import board_option, echo_json, json_option, open_board, transport
 @click.option("--only", metavar="CHIP[:OUTPUT]", help="Walk one chip, or hold one output. Both count from 0.")
 @click.option("--seconds", type=float, default=1.0, show_default=True, help="How long each step is lit.")
 @click.option("--brightness", type=float, help="From 0 to 1.  [default: 0.1]")
-@click.option("--keep", is_flag=True, help="Leave the last step lit, and exit.")
-@click.option("--preview", type=click.Path(path_type=Path), help="On the mock, save a .png, .gif or .webp.")
+@keep_option
+@preview_option
 @json_option
 def pattern(
     name: str,
@@ -47,25 +46,21 @@ def pattern(
     tiles  each panel's number and orientation
     """
     loaded = load_board(board)
-    loaded = replace(loaded, brightness=dim_brightness(loaded) if brightness is None else brightness)
+    level = dim_brightness(loaded) if brightness is None else brightness
     seconds = real_number("--seconds", seconds, 0, 3600)
     steps = PATTERNS[name](loaded)
     if only is not None:
         if name != "walk" or not (place := re.fullmatch(r"(\d{1,9})(?::(\d{1,9}))?", only)):
             raise InputError("--only goes with the walk: write `walk --only 3` or `walk --only 3:15`")
         steps = walk(loaded, int(place[1]), int(place[2]) if place[2] else None)
-    if preview is not None:
-        check_preview_path(preview)
-        if not all(transport.simulated for transport, _ in plan(loaded, list(transports) or None)):
-            raise InputError("--preview needs the mock: leave it out, or give --transport mock://")
     if loaded.depth == 1 and brightness is None:
         click.echo("These outputs are on or off, so the pattern cannot be dimmed.", err=True)
 
     film = Film(loaded)
-    with open_board(loaded, transports, keep=keep) as display:
+    with open_stage(loaded, transports, preview, level, keep) as display:
         try:
             for number, step in enumerate(steps):
-                display.show(step.picture)
+                show_whole(display, step.picture)
                 if as_json:
                     echo_json({"pattern": name, "step": number, "caption": step.caption})
                 else:

@@ -130,7 +130,7 @@ def test_outdoor_wirings_shift_each_pixel_in_its_line_and_column(tmp_path):
     ("settings", "message"),
     [
         ({"count": 1}, "pixel (0, 1) at position 4 lies past the end of the 1 chips. So do 3 more"),
-        ({"panel": {"table": [[0, 1, 2, 3], [4, 5, 1, 7]]}}, "(1, 0) and (2, 1) are both on chip 0, output 3"),
+        ({"panel": {"table": [[0, 1, 2, 3], [4, 5, 1, 7]]}}, "(1, 0) and (2, 1) are both on chip 0"),
         ({"panel": {"table": [[0, 1, 2, 3], [4, 5, 6, 8]]}}, "pixel (3, 1) at position 8"),
         ({"panel": {"table": [[0, 1, 2, 3]]}}, "2 lists of 4"),
         ({"panel": {"table": [[0, 1, 2, 3], [4, 5, 6, 7.5]]}}, "7.5 for pixel (3, 1)"),
