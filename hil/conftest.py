@@ -45,6 +45,9 @@ def pytest_collection_modifyitems(config, items):
     if config.getoption("transport"):
         config.hook.pytest_deselected(items=[item for item in items if not applies(item)])
         items[:] = filter(applies, items)
+        for item in filter(lambda item: "target" in item.fixturenames, items):
+            # A setting close to a limit is just what a user may want to try.
+            item.add_marker(pytest.mark.filterwarnings("default::ledsdk.LedWarning"))
 
 
 @pytest.fixture

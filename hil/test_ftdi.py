@@ -102,7 +102,16 @@ def test_closing_waits_for_a_wire_that_is_slower_than_estimated(chip):
         for seed in range(40):
             chain.write(random_values(chain, seed))
         chain.close()
+        closed_ns = bench.clock.now_ns
+        assert bench.waveform.edges("clk", 0)[-1] < closed_ns
         assert_dark(bench.sim)
+
+
+def test_the_ghost_interval_holds_with_the_quickest_pin_commands():
+    with chain_on("ft232h-50ns", "my9868b") as (bench, chain):
+        chain.write(random_values(chain))
+        wave = bench.waveform
+        assert wave.edges("oe", 0)[-1] - wave.edges("le", 0)[-1] >= 2000
 
 
 def test_a_frame_that_takes_longer_than_the_usb_timeout_arrives_whole():

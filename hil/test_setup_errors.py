@@ -5,11 +5,9 @@ import re
 import sys
 from collections import Counter
 from contextlib import ExitStack
-from unittest import mock
 
 import pytest
 from click.testing import CliRunner
-from pyftdi.usbtools import UsbTools
 
 import ledsdk
 from hil.adapters import assert_shows, assert_untouched, chain_on, emulate, random_values, refused
@@ -69,11 +67,11 @@ def test_no_usb_permission_gives_the_udev_rule():
 def test_a_busy_ftdi_port_is_reported_and_its_owner_is_not_disturbed():
     with chain_on("ft232h", "mbi5024", 1) as (bench, chain):
         chain.write(values := random_values(chain))
-        bench.settle()
-        owner, bench.chip.claims[0] = bench.chip.claims[0], "another program"
-        with mock.patch.multiple(UsbTools, Devices={}, UsbDevices={}), refused("busy", "program"):
+        chain.close(keep=True)
+        bench.chip.serial_driver.clear()
+        bench.chip.claims[0] = "another program"
+        with refused("busy", "program", error=OSError):
             open_on(bench.url)
-        bench.chip.claims[0] = owner
         assert_shows(bench.sim, values)
 
 

@@ -58,8 +58,6 @@ class Write:
     """When the engine finished it."""
     data_ns: float = 0.0
     """Time spent in commands that shift data."""
-    pins: int = 0
-    """The levels it left on the pins, D0 in the lowest bit."""
 
 
 class Mpsse:
@@ -153,7 +151,7 @@ class Mpsse:
                 write.start_ns = start_ns
             write.data_ns += self.data_ns - data_ns
             if self._at >= end and not (self._bytes_left and not self._opcode & _WRITES):
-                write.end_ns, write.pins = self.now_ns, self._levels
+                write.end_ns = self.now_ns
                 self.writes.append(self._unfinished.popleft()[1])
 
     def _command(self, fifo):

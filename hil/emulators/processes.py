@@ -36,8 +36,6 @@ class Report:
     waveform: Waveform
     gclk_hz: float
     """As the process left it."""
-    writes: list
-    """USB writes, on an FTDI adapter."""
 
     @property
     def sim(self):
@@ -95,7 +93,7 @@ def write_reports():
     for number, bench in enumerate(_benches):
         waveform, wire = bench.waveform, bench.wire
         if wire.taken or len(waveform.edges("clk", 1)):
-            report = Report(os.getpid(), wire.rig, waveform, wire.gclk_hz, getattr(bench, "writes", []))
+            report = Report(os.getpid(), wire.rig, waveform, wire.gclk_hz)
             draft.write_bytes(pickle.dumps(report))
             draft.replace(draft.with_suffix(f".{number}.report"))
     _attached.close()
