@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import locale
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -28,7 +29,8 @@ def text_encoding(head: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        return "cp1252"
+        local = locale.getencoding()
+        return local if local.startswith("cp") and local != "cp65001" else "cp1252"
     return "utf-8-sig"
 
 

@@ -11,6 +11,7 @@ from ..errors import InputError, unknown
 from ..files import read_text, table_rows
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?%?", re.IGNORECASE)
+_REMARK = "remark"
 _COLUMNS = {"x": "x", "y": "y", "factor": "", "red": "R", "green": "G", "blue": "B", "white": "W"}
 _COLUMNS |= {colour.lower(): colour for colour in "RGBW"}
 
@@ -26,9 +27,9 @@ def read_correction(file: Path, width: int, height: int, colours: str) -> NDArra
     number = 0
     try:
         for number, cells in table_rows(lines, delimiter):
-            if cells[0].startswith("#"):
+            if re.match(r"#(?![A-Z/0]+[!?A]$)", cells[0]):  # a comment, unless it is a spreadsheet's #REF!
                 continue
-            if not seen and 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) <= len(cells):
+            if not seen and _is_heading(cells):
                 columns = _header(cells, colours) or columns
                 continue
             columns = columns or (["x", "y", ""] if len(cells) == 3 else ["x", "y", *colours])
@@ -43,16 +44,20 @@ def read_correction(file: Path, width: int, height: int, colours: str) -> NDArra
     return factors
 
 
+def _is_heading(cells: list[str]) -> bool:
+    return 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) < max(len(cells), 3)
+
+
 def _header(cells: list[str], colours: str) -> list[str]:
     """The columns that a row names, or nothing if it is a title."""
     names = [cell.lower() for cell in cells]
     if len(names) < 3 or not {"x", "y"} & set(names):
         return []
-    for name in names:
-        if name not in _COLUMNS:
-            raise unknown("column", name, _COLUMNS)
-    columns = [_COLUMNS[name] for name in names]
-    if sorted(columns) not in (sorted(["x", "y", *colours]), ["", "x", "y"]):
+    columns = [_COLUMNS.get(name, _REMARK) for name in names]
+    used = sorted(column for column in columns if column != _REMARK)
+    if used not in (sorted(["x", "y", *colours]), ["", "x", "y"]):
+        if _REMARK in columns:
+            raise unknown("column", names[columns.index(_REMARK)], _COLUMNS)
         raise InputError(f"the columns must be x, y and either factor or {', '.join(colours)}, once each")
     return columns
 
@@ -60,12 +65,14 @@ def _header(cells: list[str], colours: str) -> list[str]:
 def _row(
     cells: list[str], columns: list[str], colours: str, width: int, height: int
 ) -> tuple[int, int, list[float]]:
-    if len(cells) != len(columns):
+    if len(cells) > len(columns) or set(columns[len(cells) :]) - {_REMARK}:
         raise InputError(
             f"{len(cells)} cells where {len(columns)} belong. With decimal commas, use semicolons"
         )
     values = {}
-    for column, cell in zip(columns, cells, strict=True):
+    for column, cell in zip(columns, cells, strict=False):
+        if column == _REMARK:
+            continue
         if not _NUMBER.fullmatch(cell):
             raise InputError(f"{cell!r:.40} is not a number")
         values[column] = float(cell.rstrip("%").replace(",", ".")) / (100 if cell.endswith("%") else 1)

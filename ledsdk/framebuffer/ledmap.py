@@ -42,12 +42,18 @@ def read_ledmap(file: Path, width: int, height: int) -> Index:
 
 def checked_positions(what: str, cells: list[object], width: int) -> Index:
     for number, cell in enumerate(cells):
-        if type(cell) is not int or not -1 <= cell <= MAX_POSITION:
+        if not _is_position(cell):
             raise InputError(
                 f"{what} has {cell!r:.40} for pixel ({number % width}, {number // width}): "
                 "give a position from 0, or -1 for no LED"
             )
     return np.array(cells, np.intp)
+
+
+def _is_position(cell: object) -> bool:
+    if isinstance(cell, bool) or not isinstance(cell, int | float):
+        return False
+    return -1 <= cell <= MAX_POSITION and cell % 1 == 0
 
 
 def ledmap_text(index: Index, outputs: Outputs, tiles: int) -> str:

@@ -74,6 +74,7 @@ def test_files_mean_the_same_however_they_were_saved(tmp_path, save):
         "sep=;\n1;0;0,5;1,0;0,25",
         'x,y,r,g,b\n"1","0","0,5","1","0,25"',
         "b\tg\tr\ty\tx\n25%\t100%\t50%\t0\t1",
+        "no,x,y,r,g,b,remarks\n1,1,0,0.5,1,0.25,too red\n2,0,0,1,1,1,",
         "# by eye\n1 0  .5 1 2.5e-1\n# done",
     ],
 )
@@ -90,6 +91,7 @@ def test_correction_tables_as_spreadsheets_save_them(tmp_path, table):
         ("correction", "0,0,0,5,1,1", "line 1: 6 cells where 5 belong"),
         ("correction", "0,0,1\n0,0,0.5", "line 2: pixel (0, 0) is also on line 1"),
         ("correction", "O,0,0.5\n1,0,1", "line 1: 'O' is not a number"),
+        ("correction", "0,0,1\n#REF!,0,0.5", "line 2: '#REF!' is not a number"),
         ("correction", "4,0,0.5", "no pixel of this 4x2 board"),
         ("correction", "0,0,1.1", "outside 0 to 1"),
         ("correction", "x,y,red,gren,blue\n0,0,1,1,1", "did you mean 'green'"),

@@ -149,7 +149,7 @@ def test_impossible_layouts_name_the_pixels_or_keys(tmp_path, settings, message)
 
 
 def test_a_short_ledmap_leaves_later_cells_their_own_index(tmp_path):
-    (tmp_path / "map.json").write_text('{"n":"mine","map":[1,0,-1]}')
+    (tmp_path / "map.json").write_text('{"n":"mine","map":[1.0,0,-1]}')
     assert outputs(tmp_path, ledmap="map.json") == [[1, 0, -1, 3], [4, 5, 6, 7]]
 
 
