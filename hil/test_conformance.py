@@ -6,7 +6,7 @@ import pytest
 from hil.targets import only_on
 
 SHIFT_AND_LATCH = ("mbi5024", "mbi5168", "my9868b")
-NO_ECHO = "SDO did not return what was sent: check its wire, --count and --bits, or run `ledsdk probe`"
+NO_ECHO = "SDO differs from what was sent: check its wire, --count, --bits, --clock-hz, or run `ledsdk probe`"
 
 
 def register_bits(chain):
