@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _CONNECT_S = 60
 _RATE_SCANS = 64
+_WARM_UP_NS = 20e6  # the first scans only fill the adapter's FIFO, and would seem too fast
 
 
 def _refresh(caller: "Pipe", parent: int) -> None:
@@ -36,10 +37,12 @@ def _refresh(caller: "Pipe", parent: int) -> None:
         rate_hz = 1e9 / port.transport.duration_ns(port.steps)
         caller.send(rate_hz)
         ends: deque[int] = deque(maxlen=_RATE_SCANS)
+        warm_ns = clock.now_ns() + _WARM_UP_NS
         # A fork of the caller can hold the connection open after the caller has died.
         while os.getppid() == parent:
             port.send(payload)
-            ends.append(clock.now_ns())
+            if (now_ns := clock.now_ns()) > warm_ns:
+                ends.append(now_ns)
             if caller.poll():
                 request = caller.recv_bytes()
                 if request == STOP:
