@@ -30,6 +30,7 @@ def finish(
         with contextlib.suppress(KeyboardInterrupt):
             while True:
                 time.sleep(0.25)
+                _ = display.refresh_hz  # raises if the refresh has failed
 
 
 def report(
