@@ -14,7 +14,7 @@ from pyftdi.ftdi import Ftdi
 import ledsdk
 from hil.emulators import emulated_ftdi, emulated_gpio, emulated_spidev, with_query
 from hil.emulators.usb_backend import Bus
-from ledsdk.framebuffer.scan import board_encoder
+from ledsdk.framebuffer.background import Background
 from ledsdk.port import Port
 from ledsdk.wire import clock, plan_transport
 
@@ -28,21 +28,19 @@ ADAPTERS = {
 }
 
 
-class BothEnds:
+class BothEnds(Background):
     """The caller's and the worker's share of one picture in one thread, the pipe between them included."""
 
-    def __init__(self, rig, clock_hz, url):
-        encoder = board_encoder(rig, clock_hz)
+    def __init__(self, encoder, url):
         self._port = Port(encoder, plan_transport(url, encoder.link))
         self.planned_hz = 1e9 / self._port.transport.duration_ns(self._port.steps)
-        self._caller, self._worker = multiprocessing.Pipe()
-        self.close = self._port.close
+        self._pipe, self._worker = multiprocessing.Pipe()
+        self._failure, self.close = None, self._port.close
 
-    def send(self, payload):
-        self._caller.send_bytes(payload.tobytes())
-        self._port.send(np.frombuffer(self._worker.recv_bytes(), np.uint8).reshape(payload.shape))
+    def _answer(self):
+        self._port.send(np.frombuffer(self._worker.recv_bytes(), np.uint8)[None])
         self._worker.send(self.planned_hz)
-        self._caller.recv()
+        return super()._answer()
 
 
 @contextmanager

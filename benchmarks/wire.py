@@ -1,5 +1,6 @@
 """Simulated figures: what the emulated MPSSE puts on the wire."""
 
+from ledsdk import load_board
 from ledsdk.chips.facts import CHIPS
 
 from .host import checked_display
@@ -41,8 +42,11 @@ def data_share():
 
 
 def scanning():
-    for width, planes, target_hz, target_lit in (32, 11, 200, 85), (64, 8, 300, 70):
-        board = hub75_board(width, 32, planes)
+    for case, board, target_hz, target_lit in (
+        ("32x32, 11 planes, MY9868B at 30 MHz", hub75_board(32, 32, 11), 200, 85),
+        ("64x32, 8 planes, MY9868B at 30 MHz", hub75_board(64, 32, 8), 300, 70),
+        ("Built-in `hub75-64x32`: 8 planes, MBI5024 at 7.5 MHz", load_board("hub75-64x32"), 0, 0),
+    ):
         with checked_display(board, "FTDI") as (display, bench):
             sim = bench.sim
             sim.restart_light()
@@ -53,7 +57,8 @@ def scanning():
         # The models' window also holds the idle time before the first scan and after the last.
         scanning_ns = writes[-1].end_ns - writes[0].start_ns
         hz, lit = sim.refresh_hz, 100 * sim.lit_share * (sim.now_ns - start_ns) / scanning_ns
-        measured, target = f"{hz:.0f} Hz, lit {lit:.1f} %", f"{target_hz} Hz, {target_lit} %"
-        yield Result(
-            f"{width}x32, 1/16 scan, {planes} planes", measured, target, hz >= target_hz and lit >= target_lit
+        measured, target = (
+            f"{hz:.0f} Hz, lit {lit:.1f} %",
+            f"{target_hz} Hz, {target_lit} %" * (target_hz > 0),
         )
+        yield Result(case, measured, target, hz >= target_hz and lit >= target_lit)

@@ -84,8 +84,8 @@ def test_silence_and_closing_count_from_the_wire_not_from_the_return(adapter, co
         chain.close()
         assert_shows(bench.sim, 0)
         gaps_ns = np.diff(bench.waveform.edges("clk", 1))
-        assert len(gaps_ns) + 1 == 4 * (48 + 192 * count)
-        assert np.count_nonzero(gaps_ns > 1e6) == 3
+        assert len(gaps_ns) + 1 == 5 * (48 + 192 * count)  # three frames, and the dark one twice
+        assert np.count_nonzero(gaps_ns > 1e6) == 4
 
 
 def test_one_late_usb_write_does_not_shorten_the_silence_before_the_next():

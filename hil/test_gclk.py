@@ -47,6 +47,25 @@ def test_it_runs_no_faster_than_asked_until_the_chain_closes(adapter, emulator, 
         assert bench.sim.gclk_hz == 0
 
 
+def test_chains_share_the_pwm_until_the_last_one_closes():
+    other = "gpio://?gclk=pwm&clk=2&sdi=3&le=4&sdo=none"
+    with chain_on("gpio", "mbia043") as (bench, chain):
+        with refused("one gclk_hz"):
+            ledsdk.open_chain("mbia043", 1, other + "&gclk_hz=5e6")
+        ledsdk.open_chain("mbia043", 1, other).close()
+        assert bench.sim.gclk_hz == 12.5e6
+        chain.close()
+        assert bench.sim.gclk_hz == 0
+
+
+def test_on_a_pi_5_gpio_18_is_channel_2_of_whichever_chip_is_the_rp1s():
+    with emulate("gpio", RIG) as bench:
+        (bench.pwm.root / "pwmchip2").mkdir()
+        (bench.pwm.root / "pwmchip2" / "device").symlink_to("../1f00098000.pwm")
+        with refused("pwmchip2/pwm2"):
+            ledsdk.open_chain("mbia043", 2, bench.url)
+
+
 @pytest.mark.parametrize("adapter", ["gpio", "ft2232h"])
 def test_a_rate_above_the_datasheets_is_refused(adapter):
     with refused("gclk_hz"), chain_on(adapter, "mbia043", query={"gclk_hz": 25_000_000}, vdd=3.3):

@@ -30,8 +30,10 @@ def test_a_controller_that_leaves_mosi_high_needs_mosi_holds(mosi_holds, broken)
     with emulate("spi-gpio", make_rig("mbi6023", 1)) as bench:
         with ledsdk.open_chain("mbi6023", 1, f"spidev://2.0?mosi_holds={mosi_holds}") as chain:
             chain.write(random_values(chain) | 1)
+            chain.clear()
+            assert bench.sim.light.any() == bool(broken)
         assert {violation.rule for violation in bench.sim.violations} == broken
-        assert bench.sim.light.any() == bool(broken)
+        assert not bench.sim.light.any()
 
 
 def test_a_strip_opens_on_a_host_with_no_gpio_access():

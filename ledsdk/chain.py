@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from .chips.encoder import Encoder
 from .chips.encoders import DEFAULT_SILENCE_S, encoder_for, make_rig
+from .chips.facts import chip_named
 from .chips.packet import PacketEncoder
 from .chips.pulse_count import GAIN_SHIFT, GLOBAL_LATCH, MAX_GAIN, PulseCountEncoder
 from .chips.shift_latch import ShiftLatchEncoder
-from .errors import AdapterError, InputError, whole_number
+from .errors import AdapterError, InputError, real_number, whole_number, yes_or_no
 from .port import Port
 from .sim import Simulator
 from .wire import Program, Shift, Step, Wait, plan_transport
@@ -38,6 +39,8 @@ def open_chain(
 
     The transport defaults to $LEDSDK_TRANSPORT, else the mock. Closing turns the LEDs off unless `keep`.
     """
+    if current_ma is not None:
+        real_number("current_ma", current_ma, 0, chip_named(chip).supply(vdd).max_output_ma)
     rig = make_rig(chip, count, bits=bits, vdd=vdd, latch=latch, current_ma=current_ma)
     encoder = encoder_for(rig, clock_hz, silence_s)
     return Chain(Port(encoder, plan_transport(transport, encoder.link), keep=keep))
@@ -49,6 +52,7 @@ class Chain:
     def __init__(self, port: Port) -> None:
         self._port, self._encoder = port, port.encoder
         self._values = np.zeros((port.encoder.rig.count, port.encoder.chip.outputs), np.uint16)
+        self._latched = False
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -91,7 +95,7 @@ class Chain:
         if checked.shape != self.shape:
             raise InputError(f"values have shape {checked.shape}: give {self.shape}, as (chips, outputs)")
         self._port.send(self._encoder.payload(checked))
-        self._values = checked
+        self._values, self._latched = checked, True
 
     def set(self, chip: int, output: int, value: int) -> None:
         """Set one output and keep the others."""
@@ -125,6 +129,7 @@ class Chain:
             steps = self._encoder.silence(self._port.transport), Shift(pad, raw.size, gapless=True)
             raw = np.pad(raw, (pad, 0))
         answer = self._port.play(Program(steps, np.packbits(raw)[None]))
+        self._latched |= le_clocks > 0
         return np.zeros(0, np.uint8) if answer is None else answer
 
     def command(self, le_clocks: int) -> None:
@@ -137,10 +142,13 @@ class Chain:
             self.command(GLOBAL_LATCH)
         else:
             self._port.play(Program(self._needs(ShiftLatchEncoder, "latch").light_up(), _NO_PAYLOAD))
+        self._latched = True
 
     def enable(self, on: bool = True) -> None:
         """Switch OE. The latches keep their values, and the next write switches it on again."""
         encoder = self._needs(ShiftLatchEncoder, "OE pin")
+        if yes_or_no("on", on) and not self._latched:
+            self.clear()  # the latches still hold whatever they had before this chain was opened
         settle = Wait(max(encoder.oe_on_ns, encoder.oe_off_ns))
         self._port.play(Program((settle, encoder.on if on else encoder.off, settle), _NO_PAYLOAD))
 

@@ -46,3 +46,10 @@ def real_number(what: str, value: object, low: float, high: float = math.inf) ->
                 return number
     span = f"from {low:g} to {high:g}" if high < math.inf else f"of {low:g} or more"
     raise InputError(f"{what} must be a number {span}, not {value!r}")
+
+
+def yes_or_no(what: str, value: object) -> bool:
+    """`value` as a bool. Text such as "off" would otherwise count as yes."""
+    if isinstance(value, str | bytes):
+        raise InputError(f"{what} must be True or False, not {value!r}")
+    return bool(value)

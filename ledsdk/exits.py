@@ -4,11 +4,13 @@ import atexit
 import os
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from types import FrameType
 
 _FATAL = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+_THREAD_GRACE_S = 0.5
 _closers: dict[Callable[[], None], bool] = {}
 
 
@@ -47,7 +49,20 @@ def signals_deferred() -> Iterator[None]:
 
 
 def _exit_on_signal(number: int, frame: FrameType | None) -> None:
+    with suppress(RuntimeError):  # no thread can start while the interpreter ends
+        threading.Thread(target=_exit_despite_threads, args=[128 + number], daemon=True).start()
     raise SystemExit(128 + number)
+
+
+def _exit_despite_threads(status: int) -> None:
+    """Python waits for other threads before its exit hooks, but the signal would have ended them."""
+    threading.main_thread().join()
+    time.sleep(_THREAD_GRACE_S)
+    if any(thread.is_alive() and not thread.daemon for thread in threading.enumerate()):
+        try:
+            _close_all()
+        finally:
+            os._exit(status)
 
 
 _Handler = signal.Handlers | Callable[[int, FrameType | None], None]

@@ -1,11 +1,13 @@
 """An encoder joined to an open transport: sends frames, recovers from a broken one, and ends dark."""
 
 import logging
+import os
+import threading
 from typing import cast
 
 from . import exits
 from .chips.encoder import Encoder
-from .errors import AdapterError, InputError
+from .errors import AdapterError, InputError, yes_or_no
 from .sim import Simulator
 from .wire import Bits, Payload, Player, Program, Transport
 
@@ -16,7 +18,9 @@ class Port:
     """Opens `transport`, which was planned for `encoder.link`."""
 
     def __init__(self, encoder: Encoder, transport: Transport, *, keep: bool = False) -> None:
-        self.encoder, self.transport, self._keep = encoder, transport, keep
+        self.encoder, self.transport, self._keep = encoder, transport, yes_or_no("keep", keep)
+        self._owner = os.getpid()
+        self._busy = threading.RLock()  # the close at exit may come from another thread
         self._closed = self._interrupted = self._unplugged = False
         encoder.steps(transport)  # whatever the encoder refuses, it refuses before a pin moves
         transport.open()
@@ -50,15 +54,18 @@ class Port:
             raise InputError(f"{self.transport.url.text} is closed: open it again to use it")
 
     def close(self, keep: bool | None = None) -> None:
-        if self._closed:
+        if os.getpid() != self._owner:  # a forked child leaves the LEDs to its parent
             return
-        keep = self._keep if keep is None else keep
+        keep = self._keep if keep is None else yes_or_no("keep", keep)
         try:
-            with exits.signals_deferred():
+            with exits.signals_deferred(), self._busy:
+                if self._closed:
+                    return
                 self._closed = True
                 try:
                     if not keep:
-                        self._darken(self._recovery_frames if self._interrupted else 1)
+                        recovery = self._recovery_frames if self._interrupted else 0
+                        self._darken(max(recovery, self.encoder.closing_frames))
                 except AdapterError:
                     if not self._unplugged:  # else the caller has been told already
                         raise
@@ -76,16 +83,17 @@ class Port:
             self._dark(self._dark_payload)
 
     def _run(self, player: Player, payload: Payload) -> Bits | None:
-        self.check_open()
         if _log.isEnabledFor(logging.DEBUG):
             _log.debug("%s <- %s", self.transport.url.text, payload.tobytes().hex())
-        try:
-            if self._interrupted:
-                self._darken(self._recovery_frames)
-            self._interrupted = True
-            read = player(payload)
-        except AdapterError:
-            self._unplugged = True
-            raise
-        self._interrupted = self._unplugged = False
+        with self._busy:
+            self.check_open()
+            try:
+                if self._interrupted:
+                    self._darken(self._recovery_frames)
+                self._interrupted = True
+                read = player(payload)
+            except AdapterError:
+                self._unplugged = True
+                raise
+            self._interrupted = self._unplugged = False
         return read

@@ -27,6 +27,8 @@ import ledsdk
         (("mbi5024", 1), {"vdd": 3.3}, "4.5-5.5 V"),
         (("mbia043", 1), {"latch": "15+2"}, "did you mean '15+1'"),
         (("mbi5024", 1), {"latch": "double"}, "one way only"),
+        (("mbi5024", 1), {"current_ma": 500}, "from 0 to 45"),
+        (("mbi5024", 1), {"keep": "false"}, "True or False"),
         (("mbi5024", 1, "mok://"), {}, "did you mean 'mock'"),
         (("mbi5024", 1, "mock"), {}, "not a transport URL"),
         (("mbi5024", 1, "mock://?trase=a.vcd"), {}, "did you mean 'trace'"),
@@ -131,6 +133,27 @@ def test_the_environment_names_the_default_transport(monkeypatch):
     monkeypatch.setenv("LEDSDK_TRANSPORT", "mock://?count=2")
     with ledsdk.open_chain("mbi5024", 1) as chain:
         assert chain.url == "mock://?count=2"
+
+
+def test_enabling_a_fresh_chain_does_not_light_what_its_latches_held():
+    with ledsdk.open_chain("mbi5168", 1) as chain:
+        chain._port.send(np.array([[0xFF]], np.uint8))  # as an earlier owner might have left it
+        chain.enable()
+        assert not chain.sim.light.any()
+
+
+def test_a_stalled_dark_packet_still_ends_dark():
+    with ledsdk.open_chain("mbi6023", 1) as chain:
+        chain.set(0, 0, 100)
+        chain.sim.faults.stall(100, 1e6)
+    assert not chain.sim.light.any()
+
+
+def test_a_trace_does_not_replace_another_kind_of_file(tmp_path):
+    (tmp_path / "board.toml").write_text("mine")
+    with pytest.raises(ledsdk.InputError, match="would replace"):
+        ledsdk.open_chain("mbi5024", 1, f"mock://?trace={tmp_path / 'board.toml'}")
+    assert (tmp_path / "board.toml").read_text() == "mine"
 
 
 def test_payloads_are_logged_in_hex(caplog):

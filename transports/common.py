@@ -50,3 +50,9 @@ def library(module: str, extra: str) -> Any:
     except ImportError:
         package = module.partition(".")[0]
         raise AdapterError(f"{package} is not installed: run pip install 'ledsdk[{extra}]'") from None
+
+
+def lock(descriptor: int, kind: str) -> None:
+    """flock without waiting: `kind` is "EX", "SH" or "UN". Raises BlockingIOError if another holds it."""
+    fcntl = import_module("fcntl")  # not on Windows, where these modules must still import
+    fcntl.flock(descriptor, getattr(fcntl, f"LOCK_{kind}") | fcntl.LOCK_NB)

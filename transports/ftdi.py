@@ -163,8 +163,7 @@ class FtdiTransport(Transport):
             self._release(keep, hold_pins=True)
 
     def _release(self, keep: bool, hold_pins: bool) -> None:
-        if not keep:
-            self._gclk.stop()
+        self._gclk.stop(keep)
         if self._gclk_port:
             self._gclk_port.close(keep)
         self._port.close(keep=hold_pins)

@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import math
+import platform
 from array import array
 from collections.abc import Iterator
 from typing import Any
@@ -109,8 +110,15 @@ class FtdiPort:
 
     def _release(self, keep: bool) -> None:
         device = self._ftdi.usb_dev
+        # pyftdi hands the port back to the serial driver. On macOS that resets the pins, and on Linux it
+        # lets any program that opens the serial port do so.
+        hold = keep or platform.system() != "Linux"
+        if hold:
+            device.attach_kernel_driver = lambda interface: None
         with contextlib.suppress(OSError):
             self._ftdi.close(freeze=keep)
+        if hold:
+            del device.attach_kernel_driver
         if self._ftdi.is_connected:  # pyftdi gave up half-way on an unplugged adapter
             with contextlib.suppress(OSError):
                 self._tools.release_device(device)
@@ -163,12 +171,17 @@ def _explain(url: str, error: Exception) -> LedError:
             "libusb is missing: run `sudo apt install libusb-1.0-0` or `brew install libusb`; "
             "on Windows, install the libusb driver with Zadig"
         )
-    if number == errno.EACCES or "langid" in text or "access denied" in text:
+    denied = number == errno.EACCES or "langid" in text or "access denied" in text
+    if platform.system() == "Windows" and (denied or "not supported" in text):
+        return AdapterError(
+            f"cannot use {url}: close other programs, and give it the libusb driver with Zadig"
+        )
+    if denied and platform.system() == "Linux":
         return AdapterError(
             f"no permission to use {url}: put the udev rule {_UDEV_RULE} in /etc/udev/rules.d/11-ftdi.rules, "
             "run `sudo usermod -aG plugdev $USER`, log in again and replug the adapter"
         )
-    if number == errno.EBUSY or "busy" in text:
+    if denied or number == errno.EBUSY or "busy" in text:
         return AdapterError(f"{url} is busy: close the other chain or program that uses it")
     if "mpsse" in text:
         return InputError(f"{url} has no MPSSE: use port 1 or 2 of an FT232H, FT2232H or FT4232H")

@@ -3,12 +3,15 @@
 import contextlib
 import errno
 import math
+import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from ledsdk.errors import AdapterError, InputError, unknown
+from ledsdk.errors import AdapterError, InputError, LedError, unknown
 from ledsdk.wire import Link, Url, clock
+
+from .common import lock
 
 PWM_ROOT = Path("/sys/class/pwm")
 GCLK_KEYS = ("gclk", "gclk_hz", "pwm")
@@ -21,6 +24,14 @@ _SOURCES = {
     "port2": "the other port of an FT2232H or FT4232H",
     "external": "an oscillator on the board",
 }
+
+
+def _gpio18_channel() -> str:
+    """On a Pi 5 it is channel 2 of the RP1's first PWM block, whose chip number depends on the kernel."""
+    for chip in sorted(PWM_ROOT.glob("pwmchip*")):
+        if (chip / "device").resolve().name == "1f00098000.pwm":
+            return f"{chip.name.removeprefix('pwmchip')}.2"
+    return "0.0"
 
 
 class Gclk:
@@ -40,10 +51,11 @@ class Gclk:
         self.hz: float | None = 1e9 / self._period_ns if self.source == "pwm" else hz
         if self.source in ("", "external") and "gclk_hz" not in url.query:
             self.hz = None
-        place = re.fullmatch(r"([0-9]{1,3})\.([0-9]{1,3})", url.query.get("pwm", "0.0"))
+        place = re.fullmatch(r"([0-9]{1,3})\.([0-9]{1,3})", url.query.get("pwm") or _gpio18_channel())
         if not place:
             raise InputError(f"pwm={url.query['pwm']} must be CHIP.CHANNEL, such as pwm=0.2")
         self._channel = PWM_ROOT / f"pwmchip{place[1]}" / f"pwm{place[2]}"
+        self._share: int | None = None
         self._pin = f"GPIO{18 + int(place[2]) % 2}"
 
     def check_free(self, pins: Mapping[str, str]) -> None:
@@ -58,7 +70,9 @@ class Gclk:
         try:
             if not self._channel.exists():
                 (self._channel.parent / "export").write_text(self._channel.name.removeprefix("pwm"))
-            self._configure()
+            self._join()
+        except LedError:
+            raise
         except PermissionError:
             raise AdapterError(
                 f"no permission to use {self._channel}: run `sudo usermod -aG gpio $USER` and log in again"
@@ -68,13 +82,39 @@ class Gclk:
                 raise AdapterError(f"{self._channel} is busy: set dtparam=audio=off in config.txt") from None
             raise AdapterError(
                 f"there is no hardware PWM at {self._channel} ({error.strerror}): add dtoverlay=pwm to "
-                "/boot/firmware/config.txt and reboot. On a Pi 5, GPIO 18 is channel 2: use pwm=0.2"
+                "/boot/firmware/config.txt and reboot, or name another with pwm=CHIP.CHANNEL"
             ) from None
 
-    def stop(self) -> None:
-        if self.source == "pwm":
+    def stop(self, keep: bool = False) -> None:
+        if self._share is not None and not keep:
             with contextlib.suppress(OSError):
+                lock(self._share, "EX")  # fails while another chain runs on this clock
                 self._write("enable", 0)
+        self._leave()
+
+    def _join(self) -> None:
+        """Chains may share the clock, also across processes. Each holds a shared lock on its folder."""
+        self._share = os.open(self._channel, os.O_RDONLY)
+        try:
+            try:
+                lock(self._share, "EX")
+            except BlockingIOError:
+                if int((self._channel / "period").read_text()) != self._period_ns:
+                    raise InputError(
+                        "another chain runs this PWM at another rate: give both one gclk_hz"
+                    ) from None
+            else:
+                self._configure()
+            lock(self._share, "SH")
+        except BaseException:
+            self._leave()
+            raise
+
+    def _leave(self) -> None:
+        if self._share is not None:
+            lock(self._share, "UN")
+            os.close(self._share)
+            self._share = None
 
     def _configure(self) -> None:
         # udev gives the group its access a moment after the export.

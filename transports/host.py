@@ -63,8 +63,7 @@ class HostTransport(Transport):
         return play
 
     def close(self, keep: bool = False) -> None:
-        if not keep:
-            self._gclk.stop()
+        self._gclk.stop(keep)
         self.header.close(keep)
 
     def duration_ns(self, steps: Iterable[Step]) -> float:

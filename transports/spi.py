@@ -1,5 +1,6 @@
 """spidev://: clock and data from Linux spidev; LE, OE and rows from gpiozero."""
 
+import contextlib
 import errno
 import os
 import re
@@ -13,7 +14,7 @@ from ledsdk.errors import AdapterError, InputError, LedWarning, unknown
 from ledsdk.wire import Bits, Link, Payload, Player, Shift, Url, clock
 
 from .bitbang import BitBanger
-from .common import PIN_KEYS, assign_pins, library
+from .common import PIN_KEYS, assign_pins, library, lock
 from .gclk import GCLK_KEYS
 from .header import DEFAULT_PINS, bcm_name
 from .host import HostTransport
@@ -108,11 +109,9 @@ class SpidevTransport(HostTransport):
                 ) from None
 
     def _open_device(self) -> None:
-        import fcntl  # not on Windows, where this module must still import
-
         try:
             self._spi.open_path(str(self._path))
-            fcntl.flock(self._spi.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
+            lock(self._spi.fileno(), "EX")
         except OSError as error:
             cure = {
                 errno.ENOENT: _ENABLE_SPI,
@@ -131,6 +130,8 @@ class SpidevTransport(HostTransport):
             ) from None
 
     def close(self, keep: bool = False) -> None:
+        with contextlib.suppress(OSError):
+            lock(self._spi.fileno(), "UN")  # a forked child would otherwise keep it
         self._spi.close()
         super().close(keep)
 

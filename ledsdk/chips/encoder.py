@@ -27,6 +27,7 @@ class Encoder(ABC):
     order: Index
     opening_frames = 0
     """Dark frames that bring the chips to a known state."""
+    closing_frames = 1
 
     def __init__(self, rig: Rig) -> None:
         self.rig = rig

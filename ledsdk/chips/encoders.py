@@ -40,14 +40,14 @@ def make_rig(
         raise InputError(f"the {name} latches in one way only: leave out latch={latch!r}")
     if latch and latch not in facts.latches:
         raise unknown(f"{name} latch", latch, facts.latches)
-    if current_ma is not None:
-        current_ma = real_number("current_ma", current_ma, 0)
     lines = whole_number("lines", lines, 1, MAX_LINES)
     if count % lines:
         raise InputError(f"{count} chips do not divide among {lines} data lines: change count or lines")
     if facts.family != "shift-latch":
         if lines > 1 or not data_active:
             raise InputError(f"the {name} takes one data line, not inverted: leave out lines and data_active")
+        if oe_active and (scan is None or scan.one_hot):
+            raise InputError(f"the {name} has no OE: leave out oe_active")
         if scan and facts.family == "packet":
             raise InputError(f"the {name} cannot scan rows: remove [scan]")
         if scan and scan.planes > 1:

@@ -85,6 +85,9 @@ class Chip:
         spans = " or ".join(f"{each.min_vdd:g}-{each.max_vdd:g} V" for each in self.supplies)
         raise InputError(f"vdd={volts:g} V is outside the {self.name.upper()}'s datasheet: supply {spans}")
 
+    def current_ma(self, rext_ohms: float) -> float:
+        return 1000 * self.rext_gain_v / rext_ohms
+
     def output_name(self, output: int) -> str:
         return self.output_names[output] if self.output_names else f"OUT{output}"
 
@@ -116,7 +119,7 @@ _TABLE = (
             ),
         ),
         rext_gain_v=1.23 * 15, logic_high=0.7, max_output_v=17, max_ground_ma=720, max_junction_c=150,
-        rth_c_per_w={"GF": 49.69, "GP": 61.56, "GP-10": 70},
+        rth_c_per_w={"GF": 49.69, "GP": 61.56, "GP-10": 70},  # the last is the 10-bit part's, from V1.01
     ),
     Chip(
         "mbi6023", "packet", "4 RGB pixels, built-in PWM, two wires", outputs=12,

@@ -20,6 +20,8 @@ def header(count: int, bits: int) -> int:
 
 
 class PacketEncoder(Encoder):
+    closing_frames = 2  # a stall drops a packet, and nothing tells the host
+
     def __init__(self, rig: Rig, clock_hz: float, silence_s: float) -> None:
         super().__init__(rig)
         outputs = rig.count * self.chip.outputs

@@ -3,28 +3,32 @@
 import contextlib
 import os
 import pickle
+import signal
 import subprocess
 import sys
+import threading
 from multiprocessing.connection import Client
 
 from .. import exits
+from ..chips.encoder import Encoder
 from ..errors import AdapterError, LedError
-from ..wire import Payload, Rig
+from ..port import Port
+from ..wire import Payload, plan_transport
 
 # Any other request is a payload, which on a scanned board is longer than these.
 STOP, RATE = b"", b"?"
 KEY_BYTES = 32
 
 _STOP_S = 10
+_ENDED_DARK = 0, 128 + signal.SIGTERM
 
 
 class Background:
     """Refreshes one chain from a process of its own, which a busy or killed caller cannot stall."""
 
-    def __init__(self, rig: Rig, clock_hz: float, url: str) -> None:
-        self._url = url
+    def __init__(self, encoder: Encoder, url: str) -> None:
+        self._encoder, self._url, self._owner = encoder, url, os.getpid()
         self._failure: LedError | None = None
-        self._unanswered = 0
         # A fresh interpreter, not multiprocessing's, so the caller's script needs no __main__ guard.
         # It has its own session: Ctrl-C goes to the caller, who may want to carry on.
         self._process = subprocess.Popen(
@@ -37,13 +41,15 @@ class Background:
         )
         try:
             self._connect(os.urandom(KEY_BYTES))
-            self.planned_hz = self._ask(pickle.dumps((rig, clock_hz, url)))
+            self.planned_hz = self._ask(pickle.dumps((encoder.rig, encoder.link.clock_hz, url)))
         except BaseException:
             self._process.terminate()
             self._process.wait()
             if hasattr(self, "_pipe"):
                 self._pipe.close()
             raise
+        self._watcher = threading.Thread(target=self._darken_if_killed, daemon=True)
+        self._watcher.start()
         exits.watch(self.close, hardware=True)
 
     def _connect(self, key: bytes) -> None:
@@ -66,41 +72,40 @@ class Background:
         return self._ask(RATE)
 
     def close(self) -> None:
-        if self._pipe.closed:
+        if self._pipe.closed or os.getpid() != self._owner:
             return
         try:
-            with exits.signals_deferred():
-                try:
-                    if self._failure is None:
-                        self._ask(STOP)
-                finally:
-                    self._pipe.close()
-                    try:
-                        self._process.wait(_STOP_S)
-                    except subprocess.TimeoutExpired:
-                        self._process.kill()
-                        self._process.wait()
+            with exits.signals_deferred(), self._pipe:
+                with contextlib.suppress(OSError):
+                    self._pipe.send_bytes(STOP)
+                self._watcher.join(_STOP_S + 3 / self.planned_hz)
+                self._process.kill()  # does nothing unless it has hung
+                self._watcher.join()
+                if self._failure is None and self._process.returncode != 128 + signal.SIGTERM:
+                    self._answer()
         finally:
             exits.forget(self.close)
 
+    def _darken_if_killed(self) -> None:
+        """A process that is killed leaves its pins as they were, perhaps with a row lit."""
+        if self._process.wait() not in _ENDED_DARK:
+            with contextlib.suppress(LedError):
+                Port(self._encoder, plan_transport(self._url, self._encoder.link)).close()
+
     def _ask(self, request: bytes) -> float:
-        if self._failure is None:
+        if self._failure:
+            raise self._failure
+        with exits.signals_deferred():  # half a message would leave both ends waiting
             with contextlib.suppress(OSError):  # a worker that has failed has left its reason to read
                 self._pipe.send_bytes(request)
-            self._unanswered += 1  # more than one after a Ctrl-C in the wait below
-            while self._unanswered and self._failure is None:
-                answer = self._answer()
-                self._unanswered -= 1
-                if isinstance(answer, LedError):
-                    self._failure = answer
-                elif not self._unanswered:
-                    return answer
-        assert self._failure is not None
-        raise self._failure
+            return self._answer()
 
-    def _answer(self) -> float | LedError:
+    def _answer(self) -> float:
         try:
             answer: float | LedError = self._pipe.recv()
         except (OSError, EOFError):
-            return AdapterError(f"the refresh process of {self._url} was stopped: open the display again")
+            answer = AdapterError(f"the refresh process of {self._url} was stopped: open the display again")
+        if isinstance(answer, LedError):
+            self._failure = answer
+            raise answer
         return answer

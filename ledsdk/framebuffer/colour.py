@@ -9,8 +9,8 @@ from ..chips.encoder import Words
 from ..chips.facts import chip_named
 from ..errors import InputError, real_number
 from .board import Board
+from .images import Pixels
 
-Picture = NDArray[Any]
 Light = NDArray[np.floating[Any]]
 
 _LUMA = np.array([0.299, 0.587, 0.114])
@@ -50,7 +50,7 @@ class Shader:
             if len(set(gains)) > 1:
                 self._offsets = np.broadcast_to(256 * np.arange(len(gains)), board.index.shape).copy()
 
-    def levels(self, picture: Picture) -> Words:
+    def levels(self, picture: Pixels) -> Words:
         """The flattened levels and the spare 0, in a buffer that the next call reuses."""
         values = self._components(picture)
         if self._table is not None and values.dtype == np.uint8:
@@ -83,7 +83,7 @@ class Shader:
             self._curves[top] = linear_light(np.arange(top + 1) / top, self._board.gamma)
         return self._curves[top]
 
-    def _components(self, picture: Picture) -> Picture:
+    def _components(self, picture: Pixels) -> Pixels:
         """The checked picture with one value for each of the board's colours; RGB may stand for RGBW."""
         colours, depths = self._colours, picture.shape[2:]
         if picture.shape[:2] != self._size or (depths not in ((), (3,)) and depths != (len(colours),)):
@@ -104,7 +104,7 @@ class Shader:
         return np.minimum(gray, 1) if picture.dtype.kind == "f" else np.rint(gray).astype(picture.dtype)
 
 
-def _check_values(picture: Picture) -> None:
+def _check_values(picture: Pixels) -> None:
     if picture.dtype.kind == "f":
         good = (picture >= 0) & (picture <= 1)
         if not good.all():
@@ -122,5 +122,5 @@ def _check_values(picture: Picture) -> None:
 def _amps_at_full(board: Board) -> Light:
     """Each LED's current at full level, averaged over the scan."""
     chip = chip_named(board.rigs[0].chip)
-    ohms = np.array(board.rext)[board.index % chip.outputs % len(board.rext)]
-    return np.where(board.index >= 0, chip.rext_gain_v / ohms / board.outputs.scan_rows, 0)
+    amps = np.array([chip.current_ma(ohms) / 1000 / board.outputs.scan_rows for ohms in board.rext])
+    return np.where(board.index >= 0, amps[board.index % chip.outputs % len(amps)], 0)

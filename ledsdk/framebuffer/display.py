@@ -1,5 +1,6 @@
 """A board, driven by pictures."""
 
+import os
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -14,14 +15,14 @@ from PIL import Image, ImageDraw
 from .. import exits
 from ..chips.encoder import Encoder
 from ..chips.encoders import make_rig
-from ..errors import InputError, LedWarning
+from ..errors import InputError, LedWarning, yes_or_no
 from ..port import Port
 from ..sim import Simulator
 from ..wire import Transport, plan_transport
 from .background import Background
 from .board import Board, BoardSource, load_board
-from .colour import Picture, Shader
-from .images import fit_picture, image_array
+from .colour import Shader
+from .images import Pixels, fit_picture, image_array
 from .mapping import Index
 from .reach import STEADY_HZ, chain_urls, flicker_advice
 from .scan import board_encoder
@@ -147,12 +148,14 @@ class Display:
             self._outputs[0].send(self._encoders[0].pack(levels.take(self._gathers[0], mode="clip")))
             return
         sending = []
-        try:
+        with exits.signals_deferred():  # a close must not cut into a frame on another thread
             for output, encoder, gather in zip(self._outputs, self._encoders, self._gathers, strict=True):
-                sending.append(self._pool.submit(output.send, encoder.pack(levels.take(gather, mode="clip"))))
-        finally:
-            with exits.signals_deferred():  # a close must not cut into a frame on another thread
-                wait(sending)
+                payload = encoder.pack(levels.take(gather, mode="clip"))
+                try:
+                    sending.append(self._pool.submit(output.send, payload))
+                except RuntimeError:  # pools stop once the main thread has returned
+                    output.send(payload)
+            wait(sending)
         for sent in sending:
             sent.result()
 
@@ -170,7 +173,7 @@ class Display:
 
     def close(self, keep: bool | None = None) -> None:
         """Turn the LEDs off, unless `keep`, and release the adapters. Closing twice is harmless."""
-        self._check_keep(bool(keep))
+        self._check_keep(keep is not None and keep)
         self._closed = True
         with ExitStack() as stack:
             for output in self._outputs:
@@ -193,7 +196,7 @@ class Display:
         if rig.scan is None or transport.simulated:
             output = Port(encoder, transport, keep=keep)
         else:
-            output = Background(rig, encoder.link.clock_hz, url)
+            output = Background(encoder, url)
         self._outputs.append(output)
         rate_hz = output.planned_hz if isinstance(output, Background) else _scan_hz(output)
         if rig.scan and rate_hz < STEADY_HZ:
@@ -204,9 +207,13 @@ class Display:
                 stacklevel=4,
             )
 
-    def _as_array(self, frame: Image.Image | ArrayLike) -> Picture:
+    def _as_array(self, frame: Image.Image | ArrayLike) -> Pixels:
         if isinstance(frame, Image.Image):
             return fit_picture(image_array(frame), self.width, self.height)
+        if isinstance(frame, str | os.PathLike):
+            raise InputError(
+                f"show takes a Pillow image or an array, not a path: pass Image.open({str(frame)!r})"
+            )
         try:
             return np.asarray(frame)
         except ValueError:
@@ -217,7 +224,7 @@ class Display:
             raise InputError(f"the display {self.board.name} is closed: open it again to use it")
 
     def _check_keep(self, keep: bool) -> None:
-        if keep and self.board.rigs[0].scan:
+        if yes_or_no("keep", keep) and self.board.rigs[0].scan:
             raise InputError(
                 f"{self.board.name} is lit only while the host refreshes it, so it cannot be kept lit: "
                 "leave the program running instead"

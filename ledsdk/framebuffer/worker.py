@@ -5,6 +5,7 @@ Each request gets one answer: the refresh rate, or the error that ended the refr
 
 import contextlib
 import os
+import signal
 import sys
 import threading
 import warnings
@@ -30,6 +31,8 @@ _WARM_UP_NS = 20e6  # the first scans only fill the adapter's FIFO, and would se
 
 def _refresh(caller: "Pipe", parent: int) -> None:
     rig, clock_hz, url = caller.recv()
+    terminated = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: terminated.set())  # takes effect between scans, in the dark
     encoder = board_encoder(rig, clock_hz)
     port = Port(encoder, plan_transport(url, encoder.link))
     try:
@@ -38,8 +41,11 @@ def _refresh(caller: "Pipe", parent: int) -> None:
         caller.send(rate_hz)
         ends: deque[int] = deque(maxlen=_RATE_SCANS)
         warm_ns = clock.now_ns() + _WARM_UP_NS
-        # A fork of the caller can hold the connection open after the caller has died.
-        while os.getppid() == parent:
+        # A fork of the caller can hold the connection open after the caller has died. Windows has no
+        # fork, and there getppid takes milliseconds.
+        while os.name == "nt" or os.getppid() == parent:
+            if terminated.is_set():
+                sys.exit(128 + signal.SIGTERM)
             port.send(payload)
             if (now_ns := clock.now_ns()) > warm_ns:
                 ends.append(now_ns)

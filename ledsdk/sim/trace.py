@@ -21,6 +21,8 @@ class Trace:
     def __init__(self, path: str | PathLike[str], signal_names: Sequence[str]) -> None:
         self._path = Path(path)
         try:
+            if self._path.suffix.lower() != ".vcd" and self._path.is_file() and self._path.stat().st_size:
+                raise InputError(f"the trace would replace {path}: give it a name that ends in .vcd")
             self._file = self._path.open("w", encoding="ascii", newline="\n")
         except OSError as error:
             raise self._unwritable(error) from None
