@@ -1,9 +1,11 @@
 """Reading and writing users' files: any common encoding, a size limit, and never half a file."""
 
 import codecs
+import contextlib
 import csv
 import locale
 import os
+import uuid
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -62,14 +64,15 @@ def table_rows(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list
 
 def write_whole(path: Path, data: bytes, *, overwrite: bool = True) -> None:
     """Write `path` completely or not at all."""
-    if not overwrite and path.exists():
+    if not overwrite and os.path.exists(path):
         raise InputError(f"{path} already exists: choose another name, or ask to overwrite it with --force")
-    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    target = Path(os.path.realpath(path))  # a link stays a link
+    draft = target.parent / f".ledsdk-{uuid.uuid4().hex}.part"
     try:
         draft.write_bytes(data)
-        draft.replace(path)
+        draft.replace(target)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}. Check the folder") from None
     finally:
-        if draft.exists():
+        with contextlib.suppress(OSError):
             draft.unlink()

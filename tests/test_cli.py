@@ -55,6 +55,16 @@ def test_a_ledmap_is_overwritten_only_when_asked(tmp_path):
     assert list(tmp_path.iterdir()) == [ledmap]
 
 
+def test_files_are_written_through_links_and_never_over_folders(tmp_path):
+    target = tmp_path / ("m" * 245 + ".json")
+    (tmp_path / "link.json").symlink_to(target)
+    assert run("boards", "mbi6023-8x8", "--ledmap", tmp_path / "link.json").exit_code == 0
+    assert '"map":[' in target.read_text()
+    (tmp_path / "folder").mkdir()
+    assert run("boards", "mbi6023-8x8", "--ledmap", tmp_path / "folder", "--force").exit_code == 2
+    assert len(list(tmp_path.iterdir())) == 3
+
+
 def test_the_core_imports_no_adapter_library():
     script = (
         "import sys, ledsdk; ledsdk.open_display('hub12-32x16', 'mock://').close();"

@@ -17,7 +17,7 @@ from ..errors import InputError, real_number, unknown
 from ..files import read_text
 from ..wire import Rig, Scan
 from .correction import read_correction
-from .layout import beside, quarter_turn, read_outputs, read_panel, read_tiles
+from .layout import PANEL_KEYS, TILE_KEYS, beside, quarter_turn, read_outputs, read_panel, read_tiles
 from .ledmap import ledmap_text
 from .mapping import Index, Outputs, Tile, compile_index, turned
 from .settings import Settings
@@ -109,7 +109,8 @@ def load_board(board: BoardSource) -> Board:
     if not os.path.isfile(file) and not file.suffix and len(file.parts) <= 1:
         known = built_in_boards()
         if file.name.lower() not in known:
-            raise InputError(f"{unknown('board', str(board), known)}, or give a board file's path")
+            nearby = [*known, *(each.name for each in Path().glob("*.toml") if each.stem == file.name)]
+            raise InputError(f"{unknown('board', str(board), nearby)}, or give a board file's path")
         file = known[file.name.lower()]
     return parse_board(read_text(file, MAX_FILE_BYTES), file)
 
@@ -120,7 +121,7 @@ def parse_board(text: str, source: Path) -> Board:
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{source} is not valid TOML: {error}. Write key = value, with text in straight quotes, "
-            "a decimal point in numbers, and true or false in lower case"
+            "forward slashes in paths, a decimal point in numbers, and true or false in lower case"
         ) from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{source}: {error}") from None
@@ -131,6 +132,7 @@ def _parse(document: dict[str, Any], text: str, source: Path) -> Board:
     version = next((value for key, value in document.items() if key.lower() == "format"), None)
     if type(version) is int and version > FORMAT:
         raise InputError(f"format = {version} is newer than this ledsdk reads ({FORMAT}): upgrade ledsdk")
+    _check_places(document)
     top = Settings(document.items(), _KEYS)
     if type(version) is not int or version != FORMAT:
         raise InputError(
@@ -158,8 +160,8 @@ def _parse(document: dict[str, Any], text: str, source: Path) -> Board:
         correction = np.rot90(table, rotate // 90).copy()
 
     on_off = _depth(rigs[0]) == 1
-    for key in ("white_balance", "correction", "supply_amps"):
-        if on_off and key in top:
+    for key in ("brightness", "white_balance", "correction", "supply_amps"):
+        if on_off and key in top and (key != "brightness" or top.raw(key) not in (0, 1)):
             raise InputError(f"{key} needs gray levels, and these outputs are on or off: set scan.planes")
     if "supply_amps" in top and not rext:
         raise InputError("supply_amps needs the output current: add rext")
@@ -181,6 +183,19 @@ def _parse(document: dict[str, Any], text: str, source: Path) -> Board:
         correction=correction,
         supply_amps=top.number("supply_amps", 1e-3, 1e4) if "supply_amps" in top else None,
     )
+
+
+def _check_places(document: dict[str, Any]) -> None:
+    """A key in the wrong section is told where it belongs."""
+    places = {"panel": PANEL_KEYS, "tiles": TILE_KEYS, "scan": _SCAN_KEYS, "": _KEYS}
+    tables = {name.lower(): table for name, table in document.items() if isinstance(table, dict)}
+    for place, table in (tables | {"": document}).items():
+        for key in map(str.lower, table if place in places else ()):
+            homes = [
+                f"under [{name}]" if name else "above all sections" for name in places if key in places[name]
+            ]
+            if homes and key not in places[place]:
+                raise InputError(f"{key} is in the wrong place: move it {' or '.join(homes)}")
 
 
 def _depth(rig: Rig) -> int:
@@ -210,7 +225,7 @@ def _rigs(top: Settings, chip: Chip, rext: tuple[float, ...]) -> tuple[Rig, ...]
             bits=top.raw("bits", None),
             vdd=top.raw("vdd", 5.0),
             latch=top.text("latch", "").lower(),
-            current_ma=1000 * chip.rext_gain_v / min(rext) if rext else None,
+            current_ma=chip.current_ma(min(rext)) if rext else None,
             lines=top.raw("lines", 1),
             oe_active=int(top.choice("oe_active", ("low", "high")) == "high"),
             data_active=int(top.choice("data_active", ("high", "low")) == "high"),
@@ -229,7 +244,11 @@ def _scan(settings: Settings) -> Scan | None:
         refresh_hz=settings.number("refresh_hz", 1, 1e5, Scan.refresh_hz),
         blank_ns=settings.number("blank_ns", 0, 1e6, Scan.blank_ns),
     )
-    return scan if scan.rows > 1 or scan.planes > 1 else None
+    if scan.rows > 1 or scan.planes > 1:
+        return scan
+    if scan != Scan():
+        raise InputError("[scan] has nothing to scan: set scan.rows or scan.planes above 1, or remove it")
+    return None
 
 
 def _gamma(top: Settings, default: float) -> float | str:

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from ..errors import InputError, unknown
 from ..files import read_text, table_rows
 
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?%?", re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?(\s?%)?", re.IGNORECASE)
 _REMARK = "remark"
 _COLUMNS = {"x": "x", "y": "y", "factor": "", "red": "R", "green": "G", "blue": "B", "white": "W"}
-_COLUMNS |= {colour.lower(): colour for colour in "RGBW"}
+_COLUMNS |= {"col": "x", "column": "x", "row": "y"} | {colour.lower(): colour for colour in "RGBW"}
 
 
 def read_correction(file: Path, width: int, height: int, colours: str) -> NDArray[np.float32]:
@@ -45,13 +45,14 @@ def read_correction(file: Path, width: int, height: int, colours: str) -> NDArra
 
 
 def _is_heading(cells: list[str]) -> bool:
-    return 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) < max(len(cells), 3)
+    numbers = [bool(_NUMBER.fullmatch(cell)) for cell in cells]
+    return not numbers[0] and sum(numbers) < 2
 
 
 def _header(cells: list[str], colours: str) -> list[str]:
     """The columns that a row names, or nothing if it is a title."""
     names = [cell.lower() for cell in cells]
-    if len(names) < 3 or not {"x", "y"} & set(names):
+    if len(names) < 3 or not _COLUMNS.keys() & names:
         return []
     columns = [_COLUMNS.get(name, _REMARK) for name in names]
     used = sorted(column for column in columns if column != _REMARK)

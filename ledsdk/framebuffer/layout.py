@@ -11,7 +11,7 @@ from .settings import Settings
 from .wiring import wiring_positions
 
 _PATH_KEYS = ("start", "direction", "serpentine")
-_PANEL_KEYS = (
+PANEL_KEYS = (
     "width",
     "height",
     "chips",
@@ -22,13 +22,13 @@ _PANEL_KEYS = (
     "line_length",
     "far_first",
 )
-_TILE_KEYS = (*_PATH_KEYS, "turn", "mirror")
+TILE_KEYS = (*_PATH_KEYS, "turn", "mirror")
 _TURNS = (0, 90, 180, 270)
 
 
 def read_panel(top: Settings, width: int, height: int, folder: Path) -> Index:
     """The position of each pixel of one panel."""
-    panel = top.section("panel", _PANEL_KEYS)
+    panel = top.section("panel", PANEL_KEYS)
     if "ledmap" in top:
         clash = [
             f"panel.{key}" for key in ("width", "height", *_PATH_KEYS, "wiring", "table") if key in panel
@@ -54,7 +54,7 @@ def read_panel(top: Settings, width: int, height: int, folder: Path) -> Index:
 
 def read_tiles(top: Settings, panel: Index, width: int, height: int) -> list[Tile]:
     """The panels that fill the board, in chain order."""
-    tiles = top.section("tiles", _TILE_KEYS)
+    tiles = top.section("tiles", TILE_KEYS)
     turns = [quarter_turn("tiles.turn", turn) for turn in tiles.items("turn", 0)]
     mirrors = [tiles.as_flag("mirror", mirror) for mirror in tiles.items("mirror", False)]
     sizes = {panel.shape if turn % 180 else panel.shape[::-1] for turn in turns}
@@ -82,7 +82,7 @@ def read_tiles(top: Settings, panel: Index, width: int, height: int) -> list[Til
 def read_outputs(
     top: Settings, positions: Index, counts: tuple[int, ...], per_chip: int, rows: int
 ) -> Outputs:
-    panel = top.section("panel", _PANEL_KEYS)
+    panel = top.section("panel", PANEL_KEYS)
     channels = top.text("channels").upper()
     letters = channels.replace("-", "")
     mixes_white = "W" in letters and len(letters) not in (1, 4)

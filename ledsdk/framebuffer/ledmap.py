@@ -70,7 +70,10 @@ def ledmap_text(index: Index, outputs: Outputs, tiles: int) -> str:
     place_of[-1] = -1
     cells = place_of[index[..., 0]]
     if not np.array_equal(np.where(cells[..., None] >= 0, plain[cells], -1), index):
-        raise InputError("a ledmap cannot hold this board: spare outputs between panels are not whole pixels")
+        raise InputError(
+            "a ledmap counts whole pixels, and the spare outputs between these panels are not whole pixels: "
+            "share the board file instead, or export one panel"
+        )
     height, width = cells.shape
     # WLED looks for the literal "map":[ so there are no spaces.
     return json.dumps(

@@ -24,7 +24,7 @@ def test_the_format_1_fixtures_use_every_key():
     for file in FIXTURES.glob("*.toml"):
         for key, value in tomllib.loads(file.read_text()).items():
             used |= {key, *(f"{key}.{inner}" for inner in value)} if isinstance(value, dict) else {key}
-    sections = {"panel": layout._PANEL_KEYS, "tiles": layout._TILE_KEYS, "scan": board_module._SCAN_KEYS}
+    sections = {"panel": layout.PANEL_KEYS, "tiles": layout.TILE_KEYS, "scan": board_module._SCAN_KEYS}
     assert used == {
         *board_module._KEYS,
         *(f"{name}.{key}" for name, keys in sections.items() for key in keys),
@@ -71,6 +71,7 @@ def test_files_mean_the_same_however_they_were_saved(tmp_path, save):
     [
         "1,0,0.5,1,0.25",
         "Panel 3, measured 2026\n\nX;Y;Red;Green;Blue;;\n;;;;\n1;0;0,5;1;0,25;;\n\n",
+        "row;col;r;g;b\n0;1;50 %;100\u00a0%;25 %",
         "sep=;\n1;0;0,5;1,0;0,25",
         'x,y,r,g,b\n"1","0","0,5","1","0,25"',
         "b\tg\tr\ty\tx\n25%\t100%\t50%\t0\t1",
@@ -79,7 +80,7 @@ def test_files_mean_the_same_however_they_were_saved(tmp_path, save):
     ],
 )
 def test_correction_tables_as_spreadsheets_save_them(tmp_path, table):
-    (tmp_path / "dots.csv").write_text(table)
+    (tmp_path / "dots.csv").write_text(table, encoding="utf-8")
     expected = np.ones((2, 4, 3))
     expected[0, 1] = 0.5, 1, 0.25
     assert np.array_equal(load_board(board_file(tmp_path, correction="dots.csv")).correction, expected)
@@ -92,6 +93,8 @@ def test_correction_tables_as_spreadsheets_save_them(tmp_path, table):
         ("correction", "0,0,1\n0,0,0.5", "line 2: pixel (0, 0) is also on line 1"),
         ("correction", "O,0,0.5\n1,0,1", "line 1: 'O' is not a number"),
         ("correction", "0,0,1\n#REF!,0,0.5", "line 2: '#REF!' is not a number"),
+        ("correction", "0,0,n/a,n/a,n/a\n1,0,1,1,1", "line 1: 'n/a' is not a number"),
+        ("correction", "u,v,g,r,b\n0,0,0.5,1,1", "line 1: unknown column 'u'"),
         ("correction", "4,0,0.5", "no pixel of this 4x2 board"),
         ("correction", "0,0,1.1", "outside 0 to 1"),
         ("correction", "x,y,red,gren,blue\n0,0,1,1,1", "did you mean 'green'"),
@@ -119,6 +122,11 @@ def test_bad_tables_name_the_file_the_place_and_the_cause(tmp_path, key, text, m
     [
         ({"widht": 4}, "did you mean 'width'"),
         ({"scan": {"plains": 4}}, "[scan] key 'plains': did you mean 'planes'"),
+        ({"serpentine": True}, "move it under [panel] or under [tiles]"),
+        ({"panel": {"gamma": 2}}, "move it above all sections"),
+        ({"scan": {"select": "one-hot"}}, "nothing to scan"),
+        ({"oe_active": "high"}, "has no OE"),
+        ({"chip": "mbi5024", "brightness": 0.5}, "set scan.planes"),
         ({"format": 2, "hologram": True}, "upgrade ledsdk"),
         ({"format": None}, "write format = 1"),
         ({"count": None}, "count is missing"),
@@ -166,6 +174,9 @@ def test_names_and_paths(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(FIXTURES / "path.toml", "mine")
     assert load_board("mine").width == 3
+    shutil.copy("mine", "yours.toml")
+    with pytest.raises(ledsdk.InputError, match=r"did you mean 'yours\.toml'"):
+        load_board("yours")
     assert load_board("HUB75-32x32").name == "hub75-32x32"
     with pytest.raises(ledsdk.InputError, match="did you mean 'hub75-32x32'"):
         load_board("hub75-32-32")
