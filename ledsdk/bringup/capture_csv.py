@@ -51,6 +51,15 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return cells
 
 
+def _first_cell(line: str, delimiter: str) -> tuple[str, str]:
+    """The first cell as written, and the others. A quoted time may have the delimiter as its decimal mark."""
+    first, _, rest = line.partition(delimiter)
+    if first.count('"') == 1:
+        fraction, _, rest = rest.partition(delimiter)
+        first += delimiter + fraction
+    return first, rest
+
+
 def read_csv(path: Path, lines: Iterable[str], choose: Choose) -> Capture:
     try:
         numbered = enumerate(lines, 1)
@@ -103,7 +112,7 @@ def _find_layout(path: Path, head: list[str]) -> tuple[int, _Layout]:
             names = labels[-columns:]
     else:
         # With labels off, a spare column is the time if it counts up, else the trigger.
-        starts = {line.partition(delimiter)[0] for line in head[first : first + 3]}
+        starts = {_first_cell(line, delimiter)[0] for line in head[first : first + 3]}
         time_label = "time" if len(cells) > len(names) and len(starts) == 3 else None
         columns = len(cells) - (time_label is not None)
     if not names or {"logic"} == {name.lower() for name in names}:
@@ -126,7 +135,7 @@ def _time_unit_ns(path: Path, layout: _Layout, rows: list[str]) -> float:
     if layout.rate_hz:
         # sigrok counts in the largest unit that is no longer than a sample.
         return next((unit for unit in NS_PER_UNIT.values() if unit <= 1e9 / layout.rate_hz), 1e-9)
-    if layout.time_label and any(re.search("[.,]", row.partition(layout.delimiter)[0]) for row in rows):
+    if layout.time_label and any(re.search("[.,]", _first_cell(row, layout.delimiter)[0]) for row in rows):
         return NS_PER_UNIT["s"]
     raise InputError(
         f"{path} gives neither a sample rate nor a unit of time: export it with its header, "
@@ -144,7 +153,7 @@ def _read_rows(
     stamp, levels, previous, count, now = "", "", None, 0, -math.inf
     for number, line in rows:
         if timed:
-            stamp, _, levels = line.partition(delimiter)
+            stamp, levels = _first_cell(line, delimiter)
         else:
             levels = line
         if levels != previous:

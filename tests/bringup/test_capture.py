@@ -1,5 +1,6 @@
 """One small waveform, written out by hand in each format and dialect."""
 
+import re
 import zipfile
 
 import numpy as np
@@ -64,6 +65,8 @@ TEXTS = {
     "saleae 2": SALEAE,
     "saleae 1": SALEAE.replace(",", ", ").replace("Time [s]", "Time[s]"),
     "decimal commas": SALEAE.replace(",", ";").replace(".", ","),
+    "quoted decimal commas": re.sub(r"(-?0)\.(\d+)", r'"\1,\2"', SALEAE),
+    "quoted decimal commas, no unit": re.sub(r"(-?0)\.(\d+)", r'"\1,\2"', SALEAE).replace(" [s]", ""),
     "tabs and capitals": SALEAE.replace(",", "\t").upper(),
     "title and blank rows": "Bench test \u00e9,,\n,,\n" + SALEAE.replace("\n", "\n\n") + ",,\n",
     "remarks": SALEAE.replace("#OE", "#OE,Notes").replace("2,1,0", "2,1,0,lit here"),
