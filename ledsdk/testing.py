@@ -8,7 +8,7 @@ import re
 import shutil
 import tempfile
 from collections.abc import Generator, Iterator, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
@@ -36,6 +36,7 @@ class LedBench:
         self._test = test
         self._folder = folder
         self._open = ExitStack()
+        self._simulated: list[Display | Chain] = []
         self._judged: dict[Simulator, dict[str, int]] = {}
         self._allowed: set[str] = set()
         self._traces = 0
@@ -59,7 +60,9 @@ class LedBench:
         loaded = load_board(board)
         urls = self._transports(len(loaded.rigs), attached, trace)
         display = self._open.enter_context(open_display(loaded, urls, **options))
-        self._judged |= {sim: {} for sim in display.sims} if display.simulated else {}
+        if display.simulated:
+            self._simulated.append(display)
+            self._judged |= {sim: {} for sim in display.sims}
         return display
 
     def chain(
@@ -77,7 +80,9 @@ class LedBench:
         chain = self._open.enter_context(
             open_chain(chip, count, self._transports(1, attached, trace)[0], **options)
         )
-        self._judged |= {chain.sim: {}} if chain.simulated else {}
+        if chain.simulated:
+            self._simulated.append(chain)
+            self._judged[chain.sim] = {}
         return chain
 
     def sim(self, device: Display | Chain) -> Simulator:
@@ -155,6 +160,16 @@ class LedBench:
             urls.append(f"mock://?{query}" if query else "mock://")
         return urls
 
+    def _clear(self) -> None:
+        """Chips notice a packet cut short only when the next one starts. Fixtures may still need the devices,
+        so they get the dark frame of a close, and stay open.
+        """
+        from .errors import LedError
+
+        for device in self._simulated:
+            with suppress(LedError):  # the test closed or unplugged it
+                device.clear()
+
     def _fail_on_violations(self) -> None:
         """Each violation is held against the test once."""
         count, lines = 0, []
@@ -207,6 +222,7 @@ def leds(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactor
 def pytest_runtest_call(item: pytest.Item) -> None:
     # Runs after the test's body has passed, so that a violation is a failure and not a teardown error.
     if bench := item.stash.get(_BENCH, None):
+        bench._clear()
         bench._fail_on_violations()
 
 

@@ -65,6 +65,30 @@ def test_a_violation_fails_the_test_and_keeps_a_whole_trace(run, pytester):
     assert trace.read_text().splitlines()[-1].startswith("#")
 
 
+def test_a_last_packet_cut_short_fails_the_test_itself(run):
+    result = run("""
+        import numpy as np, pytest
+        @pytest.fixture
+        def display(leds):
+            display = leds.display("mbi6023-8x8")
+            yield display
+            display.clear()
+        def cut_short(leds, display):
+            leds.faults(display).drop_clock(200)
+            display.show(np.ones((8, 8)))
+        def test_own(leds):
+            cut_short(leds, leds.display("mbi6023-8x8"))
+        def test_fixtures(leds, display):
+            cut_short(leds, display)
+        def test_allowed(leds, display):
+            leds.allow("stall")
+            cut_short(leds, display)
+        def test_closed(leds):
+            leds.chain("mbi6023", 1).close()
+    """)
+    result.assert_outcomes(failed=2, passed=2)
+
+
 def test_a_violation_in_a_fixtures_teardown_is_an_error(run, pytester):
     result = run("""
         import pytest
