@@ -1,6 +1,7 @@
 """Pillow images as arrays, and arrays resized for a display."""
 
 import io
+import struct
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,9 @@ from ..errors import InputError, unknown
 FIT_MODES = ("fit", "fill", "stretch")
 
 Pixels = NDArray[Any]
+
+# Pillow's decoders have no common error.
+DAMAGE = (OSError, SyntaxError, ValueError, EOFError, LookupError, TypeError, RuntimeError, struct.error)
 
 # Pillow keeps only the high byte of 16-bit colour. Told that the file is little-endian, the same decoder
 # keeps the low byte; told that gray with alpha is 8-bit RGBA, it keeps all four bytes.
@@ -25,6 +29,21 @@ def image_array(image: Image.Image) -> Pixels:
     """
     if 0 in image.size:
         raise InputError(f"the image is {image.width}x{image.height}: it needs at least one pixel")
+    try:
+        return _decoded(image)
+    except InputError:
+        raise
+    except (*DAMAGE, AssertionError, AttributeError) as error:
+        name = getattr(image, "filename", "") or "the image"
+        # Pillow reads pixels only when they are needed, and takes it for granted that the file is open.
+        if not (isinstance(error, DAMAGE) or getattr(image, "fp", None)) or "closed" in str(error):
+            raise InputError(
+                f"{name} is closed: show it inside its `with` block, or keep an image.copy() made there"
+            ) from None
+        raise InputError(f"{name} is damaged ({error}): copy or export it again") from None
+
+
+def _decoded(image: Image.Image) -> Pixels:
     samples = _deep_png_samples(image)
     if samples is None:
         image = _upright(image)

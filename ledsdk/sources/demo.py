@@ -40,7 +40,7 @@ def _title(width: int, height: int) -> Pixels:
     page = np.zeros((height, width), bool)
     for words in _TITLES:
         ink = builtin_font().draw(words).ink
-        if scale := min((width - 2) // ink.shape[1], height // (2 * ink.shape[0])):
+        if (scale := min((width - 2) // ink.shape[1], height // (2 * ink.shape[0]))) > 0:
             ink = ink.repeat(scale, axis=0).repeat(scale, axis=1)
             top, left = (height - ink.shape[0]) // 2, (width - ink.shape[1]) // 2
             page[top : top + ink.shape[0], left : left + ink.shape[1]] = ink

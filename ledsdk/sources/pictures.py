@@ -1,9 +1,9 @@
 """Frames from a picture or animation file, or from a pipe of raw video."""
 
 import contextlib
+import io
 import itertools
 import os
-import struct
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,8 +13,8 @@ import numpy as np
 from PIL import Image, UnidentifiedImageError
 
 from ..errors import InputError, LedWarning, real_number, whole_number
-from ..framebuffer.images import fit_picture, image_array
-from .playback import Frame
+from ..framebuffer.images import DAMAGE, fit_picture, image_array
+from .playback import Frame, checked_size
 
 MAX_PIXELS = 80_000_000
 MAX_ANIMATION_PIXELS = 2_000_000_000
@@ -24,8 +24,6 @@ CACHE_BYTES = 32 * 2**20
 _ANIMATED_FORMATS = ("GIF", "PNG", "WEBP", "AVIF")
 _UNTIMED_FRAME_MS = 100  # as browsers do
 _JPEG_OVERSAMPLING = 16
-# Pillow's decoders have no common error.
-_DAMAGE = (OSError, SyntaxError, ValueError, EOFError, LookupError, TypeError, RuntimeError, struct.error)
 _FILE_SIGNATURES = (b"\x89PNG\r\n\x1a\n", b"GIF87a", b"GIF89a", b"\xff\xd8\xff\xe0\0", b"YUV4MPEG2")
 
 
@@ -37,7 +35,11 @@ class PictureFile:
     """
 
     def __init__(self, path: str | os.PathLike[str], width: int, height: int, fit: str = "fit") -> None:
-        self._path, self._size, self._fit = Path(path), (width, height), fit
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(
+                f"PictureFile takes a file's path, not {path!r:.60}: save it, or give display.show an Image"
+            )
+        self._path, self._size, self._fit = Path(path), checked_size(width, height), fit
         self._cache: list[Frame] = []
         self._count = 0
         with self._open() as image:
@@ -104,7 +106,7 @@ class PictureFile:
                 f"{path} is damaged, or not a kind of picture that Pillow reads: save it as PNG, JPEG, GIF "
                 "or WebP. Pipe video in through ffmpeg"
             ) from None
-        except _DAMAGE as error:
+        except DAMAGE as error:
             if isinstance(error, FileNotFoundError | PermissionError | NotADirectoryError):
                 raise InputError(f"cannot read {path}: {error.strerror}. Check the path") from None
             raise InputError(f"{path} is damaged ({error}): copy or export it again") from None
@@ -123,8 +125,15 @@ def raw_frames(
 
     Waits for the first frame, so an empty or wrong stream is refused before anything plays.
     """
-    columns, rows = source_size or (width, height)
-    whole_number("the pixels in a raw frame", max(0, columns) * max(0, rows), 1, MAX_PIXELS)
+    if isinstance(stream, io.TextIOBase) or not hasattr(stream, "read"):
+        raise InputError("raw frames need a binary stream, such as sys.stdin.buffer or open(path, 'rb')")
+    width, height = checked_size(width, height)
+    try:
+        columns, rows = (width, height) if source_size is None else source_size
+    except (TypeError, ValueError):
+        raise InputError(f"source_size is (width, height), such as (640, 360), not {source_size!r}") from None
+    columns, rows = (whole_number("a raw frame's side", side, 1, MAX_PIXELS) for side in (columns, rows))
+    whole_number("the pixels in a raw frame", columns * rows, 1, MAX_PIXELS)
     seconds = 0.0 if fps is None else 1 / real_number("fps", fps, 0.01, 10_000)
     frame_bytes = 3 * columns * rows
     cure = f"send {columns}x{rows} frames with `-f rawvideo -pix_fmt rgb24`, or give their size with --size"

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ..errors import InputError, real_number, whole_number
+from ..framebuffer.board import MAX_PIXELS
 from ..framebuffer.images import Pixels
 from ..wire import clock
 
@@ -18,6 +20,12 @@ class Frame(NamedTuple):
 class Tally:
     shown: int = 0
     dropped: int = 0
+
+
+def checked_size(width: int, height: int) -> tuple[int, int]:
+    """A display's size as plain ints, which cannot overflow as numpy's do."""
+    width = whole_number("width", width, 1, MAX_PIXELS)
+    return width, whole_number(f"the height of a display {width} wide", height, 1, MAX_PIXELS // width)
 
 
 def looped(frames: Iterable[Frame]) -> Iterator[Frame]:
@@ -41,7 +49,9 @@ def on_time(frames: Iterable[Frame], tally: Tally, *, drop_late: bool = True) ->
     missed: Frame | None = None
     asked_ns = clock.now_ns()
     for frame in frames:
-        now_ns, length_ns = clock.now_ns(), frame.seconds * 1e9
+        if not isinstance(frame, Frame):
+            raise InputError(f"cannot play this {type(frame).__name__}: make it a Frame(picture, seconds)")
+        now_ns, length_ns = clock.now_ns(), real_number("a frame's seconds", frame.seconds, 0) * 1e9
         due_ns = now_ns if due_ns is None else due_ns
         if missed is not None:
             tally.dropped += 1
@@ -61,6 +71,8 @@ def on_time(frames: Iterable[Frame], tally: Tally, *, drop_late: bool = True) ->
 
 def play(show: Callable[[Pixels], object], frames: Iterable[Frame]) -> Tally:
     """Call `show`, usually a display's, with each frame at its time."""
+    if not callable(show) or not isinstance(frames, Iterable):
+        raise InputError("play takes a function and the frames for it, as in play(display.show, frames)")
     tally = Tally()
     for frame in on_time(frames, tally):
         show(frame.picture)

@@ -12,6 +12,7 @@ from .packets import DMX_CHANNELS, DmxPacket, Ignored, SyncPacket, parse_artnet,
 PARTIAL_FRAME_S = 0.1
 """How long an unsynchronised frame waits for its other packets."""
 SOURCE_TIMEOUT_S = 2.5
+UNIVERSE_SIZE = 510
 
 _BETWEEN_FRAMES_S = 0.008
 _DDP_LATE_WINDOW = 4  # of 15 sequence numbers; a longer step back is read as a step forward over lost packets
@@ -181,13 +182,14 @@ class UniverseReceiver(Receiver):
         counts: Counts,
         emit: Callable[[bytes], None],
         universe: int | None = None,
-        universe_size: int = 510,
+        universe_size: int | None = None,
     ) -> None:
         super().__init__(span, counts, emit)
         lowest, highest = self._numbers[0], self._numbers[-1]
         first = lowest if universe is None else universe
         self._first = whole_number(f"the first {self.name} universe", first, lowest, highest)
-        self._size = whole_number("channels per universe", universe_size, 1, DMX_CHANNELS)
+        size = UNIVERSE_SIZE if universe_size is None else universe_size
+        self._size = whole_number("channels per universe", size, 1, DMX_CHANNELS)
         last = self._first + (span.start + span.length - 1) // self._size
         if last > highest:
             raise InputError(f"{self.name} universes end at {highest}, and this needs {last}: start lower")

@@ -15,6 +15,7 @@ import numpy as np
 from ..errors import InputError, LedError, LedWarning, real_number, unknown, whole_number
 from ..framebuffer.images import Pixels
 from ..wire import clock
+from .playback import checked_size
 from .receivers import SOURCE_TIMEOUT_S, ArtnetReceiver, Counts, DdpReceiver, Receiver, SacnReceiver, Span
 
 PIXEL_CHANNELS = {"rgb": 3, "rgbw": 4, "w": 1}
@@ -43,7 +44,7 @@ class FrameServer:
         artnet: int | None = None,
         bind: str = "127.0.0.1",
         universe: int | None = None,
-        universe_size: int = 510,
+        universe_size: int | None = None,
         start_channel: int = 1,
         pixel_format: str = "rgb",
         on_quiet: str = "blank",
@@ -58,6 +59,7 @@ class FrameServer:
             self.address = ipaddress.ip_address("127.0.0.1" if bind == "localhost" else bind)
         except ValueError:
             raise InputError(f"cannot bind to {bind!r}: give one of this host's IP addresses") from None
+        width, height = checked_size(width, height)
         start = whole_number("the start channel", start_channel, 1, 2**32) - 1
         span = Span(start, width * height, PIXEL_CHANNELS[pixel_format])
         self._shape = (height, width) if span.pixel_channels == 1 else (height, width, span.pixel_channels)
@@ -74,6 +76,8 @@ class FrameServer:
             wanted["artnet"] = artnet, ArtnetReceiver(span, self.counts, self._offer, universe, universe_size)
         if not wanted:
             raise InputError("choose a protocol and its port: --ddp 4048, --sacn 5568 or --artnet 6454")
+        if sacn is None and artnet is None and (universe, universe_size) != (None, None):
+            raise InputError("DDP has no universes: drop --universe and its size, and use --start-channel")
 
         self._changed = threading.Condition()
         self._newest: bytes | None = None

@@ -1,10 +1,11 @@
 """Still and scrolling text."""
 
+import difflib
 import math
 import os
 import unicodedata
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from PIL import ImageColor
 
 from ..errors import InputError, LedWarning, real_number, whole_number
 from .fonts import MAX_FONT_SIZE, Font, Ink, OutlineFont, builtin_font, check_area, is_bdf, merge, read_bdf
-from .playback import Frame
+from .playback import Frame, checked_size
 
 MAX_CHARACTERS = 10_000
 SCROLL_SPEED = 20.0
@@ -20,6 +21,7 @@ SCROLL_SPEED = 20.0
 _READING_PAUSE_S = 0.6
 _SCROLL_WINDOW = 32  # an enlarged font still shows this many of its own columns at once
 _SMALLEST_OUTLINE_SIZE = 6
+_FEWEST_LEGIBLE_ROWS = 5
 
 
 class Text:
@@ -38,15 +40,18 @@ class Text:
         *,
         font: str | os.PathLike[str] | None = None,
         size: int | None = None,
-        colour: str = "white",
+        colour: str | Sequence[int] = "white",
         scroll: bool | None = None,
         speed: float = SCROLL_SPEED,
     ) -> None:
         self.colour = np.array(_rgb(colour), np.uint8)
         self._step_s = 1 / real_number("the speed", speed, 0.1, 1000)
+        width, height = checked_size(width, height)
         self._width = width
         if size is not None:
-            whole_number("the font size", size, 1, MAX_FONT_SIZE)
+            size = whole_number("the font size", size, 1, MAX_FONT_SIZE)
+        if not isinstance(font, str | os.PathLike | None):
+            raise InputError(f"font is a font file's path, not {font!r:.60}; its height goes in size")
         lines = _lines(message)
         if font is None or is_bdf(font):
             face: Font = builtin_font() if font is None else read_bdf(Path(font))
@@ -62,9 +67,10 @@ class Text:
 
         rows, columns = ink.shape
         if rows > height:
-            raise InputError(
-                f"the text is {rows} pixels high and the display {height}: use fewer lines, or a smaller font"
-            )
+            cure = "use fewer lines, or a smaller font" if len(lines) > 1 else "use a smaller font"
+            if height < _FEWEST_LEGIBLE_ROWS:
+                cure = f"letters need a display of {_FEWEST_LEGIBLE_ROWS} rows or more"
+            raise InputError(f"the text is {rows} pixels high and the display {height}: {cure}")
         if columns > width and scroll is False:
             raise InputError(f"the text is {columns} pixels wide and the display {width}: let it scroll")
         self.scrolls = columns > width or bool(scroll)
@@ -82,17 +88,25 @@ class Text:
             yield Frame(window[..., None] * self.colour, seconds)
 
 
-def _rgb(colour: str) -> tuple[int, ...]:
+def _rgb(colour: object) -> tuple[int, ...]:
+    if isinstance(colour, tuple | list | np.ndarray) and np.array(colour, object).shape == (3,):
+        return tuple(whole_number("a colour's level", level, 0, 255) for level in colour)
+    if not isinstance(colour, str):
+        raise InputError(f"a colour is a CSS name, '#ff8000' or (255, 128, 0), not {colour!r:.60}")
     try:
         levels = ImageColor.getrgb(colour)
     except ValueError:
         levels = None
     if levels is None or len(levels) != 3 or max(levels) > 255:
-        raise InputError(f"unknown colour {colour!r}: give a CSS name such as 'orange', or '#ff8000'")
+        near = difflib.get_close_matches(colour.lower(), ImageColor.colormap, n=1)
+        hint = f"did you mean {near[0]!r}? " if near else ""
+        raise InputError(f"unknown colour {colour!r}: {hint}Give a CSS name such as 'red', or '#ff8000'")
     return levels
 
 
 def _lines(message: str) -> list[str]:
+    if not isinstance(message, str):
+        raise InputError(f"the message must be text, not {message!r:.60}: convert it with str()")
     if len(message) > MAX_CHARACTERS:
         raise InputError(f"the text has {len(message):,} characters; the limit is {MAX_CHARACTERS:,}")
     if any(unicodedata.category(character) == "Cs" for character in message):
