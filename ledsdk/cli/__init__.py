@@ -1,8 +1,11 @@
 """The `ledsdk` command. Each subcommand is imported only when it runs."""
 
+import contextlib
 import importlib
+import os
 import sys
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import click
@@ -24,9 +27,28 @@ _COMMANDS = {
     "decode": ("decode", "Run a logic-analyser capture through the chip models."),
     "discover": ("discover", "Work out a panel's wiring from a few questions."),
 }
+_CLOSED_PIPE = 141  # 128 + SIGPIPE, as a shell reports it
+
+
+@contextlib.contextmanager
+def _quiet_if_pipe_closes() -> Iterator[None]:
+    """Click would exit with 1, which here means a fault found."""
+    try:
+        yield
+    except BrokenPipeError:
+        for stream in (sys.stdout, sys.stderr):  # or Python's last flush would fail too
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        sys.exit(_CLOSED_PIPE)
 
 
 class _Commands(click.Group):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        for name, mode in ("stdin", "r"), ("stdout", "w"), ("stderr", "w"):
+            if getattr(sys, name) is None:  # closed before we started
+                setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
+        with _quiet_if_pipe_closes():
+            return super().parse_args(ctx, args)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 
@@ -42,7 +64,7 @@ class _Commands(click.Group):
             formatter.write_dl([(name, summary) for name, (_, summary) in _COMMANDS.items()])
 
     def invoke(self, ctx: click.Context) -> Any:
-        with warnings.catch_warnings():
+        with _quiet_if_pipe_closes(), warnings.catch_warnings():
             warnings.simplefilter("default", LedWarning)
             warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
             try:

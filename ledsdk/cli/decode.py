@@ -1,6 +1,5 @@
 """`ledsdk decode`."""
 
-import io
 import sys
 from dataclasses import asdict
 from itertools import groupby
@@ -10,10 +9,10 @@ import click
 
 from ..bringup.decode import Decoded, decode_capture
 from ..errors import InputError
-from ..files import write_whole
 from ..framebuffer.board import load_board
-from ..sim.preview import draw_leds, terminal_picture
+from ..sim.preview import terminal_picture
 from ..sim.report import quantity
+from .film import check_preview, led_cells, save_still
 from .options import board_option, echo_json, json_option
 
 _EVENT_LINES = 20
@@ -25,7 +24,12 @@ _LINES_PER_RULE = 3
 @board_option
 @click.option("--channel", "overrides", multiple=True, metavar="PIN=NAME", help="A pin's channel: clk=D0.")
 @click.option("--chain", default=0, help="Which of the board's chains was captured. Default: 0.")
-@click.option("--preview", type=click.Path(path_type=Path), metavar="PNG", help="Save the picture.")
+@click.option(
+    "--preview",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Save the picture, as .png, .gif or .webp.",
+)
 @json_option
 def decode(
     capture: Path, board: str, overrides: tuple[str, ...], chain: int, preview: Path | None, as_json: bool
@@ -39,21 +43,18 @@ def decode(
     channels = {pin.strip(): name.strip() for pin, _, name in pairs}
     if len(channels) < len(pairs) or not all([*channels, *channels.values()]):
         raise InputError("write each --channel as PIN=NAME, such as clk=D0, and give each pin once")
-    if preview and preview.suffix.lower() != ".png":
-        raise InputError(f"--preview writes a PNG: give a name that ends in .png, not {preview}")
     panel = load_board(board)
-    result = decode_capture(capture, panel, channels=channels, chain=chain)
-    present = (panel.index >= 0).any(axis=2)
     if preview:
-        png = io.BytesIO()
-        draw_leds(result.light, panel.colours, present).save(png, "PNG")
-        write_whole(preview, png.getvalue())
+        check_preview(preview, panel)
+    result = decode_capture(capture, panel, channels=channels, chain=chain)
+    if preview:
+        save_still(preview, panel, result.light)
     if as_json:
         echo_json(_report(result) | {"colours": panel.colours})
     else:
         click.echo("\n".join(_summary(result)))
         if sys.stdout.isatty():
-            click.echo(terminal_picture(result.light, panel.colours, present))
+            click.echo(terminal_picture(result.light, panel.colours, led_cells(panel)))
     if result.violations:
         sys.exit(1)
 

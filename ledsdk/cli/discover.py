@@ -21,7 +21,7 @@ from ..framebuffer.display import Display
 from ..framebuffer.wiring import wiring_positions
 from .options import board_option, echo_json, json_option, transport_option
 from .screen import picture_of
-from .stage import open_stage
+from .stage import dim_option, open_stage
 
 _HELP = "Answer with the lit LED's x and y, from 0 0 at the top left; n if none is lit, u to undo, q to stop."
 
@@ -35,7 +35,7 @@ say = partial(click.echo, err=True)
     "--output", "-o", required=True, type=click.Path(path_type=Path), help="The board file to write."
 )
 @click.option("--force", is_flag=True, help="Overwrite the output file.")
-@click.option("--brightness", type=float, help="From 0 to 1.  [default: 0.1]")
+@dim_option
 @json_option
 def discover(
     board: str,
@@ -83,6 +83,8 @@ def discover(
             wiring = interviewed(in_full=True)
     except click.Abort:
         say()
+        if not interview.answers:
+            raise LedError("stopped with no answers: run it again, and type where each LED is") from None
         raise LedError(
             f"stopped with {len(interview.answers)} answers in {notes}: run it again to go on"
         ) from None

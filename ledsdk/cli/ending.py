@@ -1,16 +1,16 @@
 """How a command that lights a display ends."""
 
 import contextlib
-import os
 import sys
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
 
 from ..errors import LedError
 from ..framebuffer.display import Display
-from .film import Film
+from .film import Film, save_still
 from .screen import picture_of
 
 _VIOLATIONS_LISTED = 10
@@ -18,7 +18,7 @@ _VIOLATIONS_LISTED = 10
 
 def finish(
     display: Display,
-    preview_path: str | os.PathLike[str] | None,
+    preview_path: Path | None,
     keep: bool = False,
     film: Film | None = None,
 ) -> None:
@@ -35,21 +35,25 @@ def finish(
 
 def report(
     display: Display,
-    preview_path: str | os.PathLike[str] | None,
+    preview_path: Path | None,
     film: Film | None = None,
     *,
+    lines: Sequence[str] = (),
     draw: bool = True,
 ) -> None:
-    """Draw what the simulated chips lit, save it (or `film`), and fail if they saw a rule broken."""
+    """Save what the simulated chips lit (or `film`), print `lines`, draw it, and fail if a rule broke."""
+    if preview_path is not None:  # first, since a closed pipe ends the command
+        if film:
+            film.save(preview_path)
+        else:
+            save_still(preview_path, display.board, display.light)
+    for line in lines:
+        click.echo(line)
     if draw:
         click.echo(picture_of(display, sys.stdout))
     if preview_path is not None:
-        if not film:
-            film = Film(display.board)
-            film.add(display.light, 0)
-        film.save(Path(preview_path))
         click.echo(f"Wrote {preview_path}", err=True)
     if total := sum(sim.violation_count for sim in display.sims):
         listed = [f"  {violation}" for sim in display.sims for violation in sim.violations]
-        lines = [f"the simulated chips saw {total:,} violations, the first being:"]
-        raise LedError("\n".join(lines + listed[:_VIOLATIONS_LISTED]))
+        heading = f"the simulated chips saw {total:,} violations, the first being:"
+        raise LedError("\n".join([heading, *listed[:_VIOLATIONS_LISTED]]))

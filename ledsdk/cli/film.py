@@ -23,13 +23,20 @@ _SMALLEST_PITCH = 3
 _ANIMATION_SIDE = 768
 _UNTIMED_FRAME_S = 0.04
 _TICK_MS = {"GIF": 10}
+_LONGEST_SIDE = {"GIF": 65_535, "WEBP": 16_383}
 
 
-def check_preview_path(path: Path) -> None:
+def check_preview(path: Path, board: Board) -> None:
     if path.suffix.lower() not in FORMATS:
-        raise InputError(f"cannot write a preview named {path.name}: end it with {', '.join(FORMATS)}")
+        raise InputError(f"--preview cannot write {path.name}: end it with {', '.join(FORMATS)}")
     if not path.parent.is_dir() or path.is_dir():
         raise InputError(f"cannot write {path}: name a file in a folder that exists")
+    # A board this long is drawn with one image pixel for each LED.
+    if max(board.width, board.height) > (limit := _LONGEST_SIDE.get(FORMATS[path.suffix.lower()], math.inf)):
+        raise InputError(
+            f"{board.name} is {board.width}x{board.height}, and a {path.suffix} holds {limit:,} pixels "
+            "a side: preview it as .png"
+        )
 
 
 def led_cells(board: Board) -> Pixels:
@@ -55,7 +62,6 @@ class Film:
             self._seconds.append(seconds or _UNTIMED_FRAME_S)
 
     def save(self, path: Path) -> None:
-        check_preview_path(path)
         if self._offered > len(self):
             message = f"{path} holds the first {len(self):,} of {self._offered:,} frames"
             warnings.warn(message, LedWarning, stacklevel=2)
@@ -66,6 +72,12 @@ class Film:
             pitch = min(affordable, led_pitch(board.width, board.height, _ANIMATION_SIDE))
         images = [draw_leds(light, board.colours, present, pitch=pitch) for light in self._lights]
         write_whole(path, _encode(images, self._seconds, kind))
+
+
+def save_still(path: Path, board: Board, light: Pixels) -> None:
+    film = Film(board)
+    film.add(light, 0)
+    film.save(path)
 
 
 def _encode(images: list[Image.Image], seconds: list[float], kind: str) -> bytes:

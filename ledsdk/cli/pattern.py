@@ -1,5 +1,6 @@
 """`ledsdk pattern`."""
 
+import json
 import re
 import time
 from pathlib import Path
@@ -11,8 +12,8 @@ from ..errors import InputError, real_number
 from ..framebuffer.board import load_board
 from .ending import finish, report
 from .film import Film
-from .options import board_option, echo_json, json_option, transport_option
-from .stage import keep_option, open_stage, preview_option, show_whole
+from .options import board_option, json_option, transport_option
+from .stage import dim_option, keep_option, open_stage, preview_option, show_whole
 
 
 @click.command()
@@ -21,7 +22,7 @@ from .stage import keep_option, open_stage, preview_option, show_whole
 @transport_option
 @click.option("--only", metavar="CHIP[:OUTPUT]", help="Walk one chip, or hold one output. Both count from 0.")
 @click.option("--seconds", type=float, default=1.0, show_default=True, help="How long each step is lit.")
-@click.option("--brightness", type=float, help="From 0 to 1.  [default: 0.1]")
+@dim_option
 @keep_option
 @preview_option
 @json_option
@@ -56,22 +57,23 @@ def pattern(
     if loaded.depth == 1 and brightness is None:
         click.echo("These outputs are on or off, so the pattern cannot be dimmed.", err=True)
 
-    film = Film(loaded)
+    film, unprinted = Film(loaded), []
     with open_stage(loaded, transports, preview, level, keep) as display:
         try:
             for number, step in enumerate(steps):
                 show_whole(display, step.picture)
-                if as_json:
-                    echo_json({"pattern": name, "step": number, "caption": step.caption})
+                entry = {"pattern": name, "step": number, "caption": step.caption}
+                line = json.dumps(entry) if as_json else step.caption
+                if preview is None:
+                    click.echo(line)
                 else:
-                    click.echo(step.caption)
-                if preview is not None:
                     film.add(display.light, seconds)
+                    unprinted.append(line)
                 if not display.simulated:
                     time.sleep(seconds)
         except KeyboardInterrupt:
             return
         if display.simulated:
-            report(display, preview, film, draw=not as_json)
+            report(display, preview, film, lines=unprinted, draw=not as_json)
         else:
             finish(display, None, keep)

@@ -117,7 +117,16 @@ def show(
         _perform(display, frames, preview, loop=loop, keep=keep)
 
 
-@click.command()
+class _WordsCommand(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except click.NoSuchOption as error:
+            cure = "Words that start with - go last, after --, as in: ledsdk text -b BOARD -- -5"
+            ctx.fail(f"{error.format_message()}\n{cure}")
+
+
+@click.command(cls=_WordsCommand)
 @click.argument("words", nargs=-1, required=True)
 @board_option
 @transport_option
@@ -146,7 +155,7 @@ def text(
 ) -> None:
     """Show WORDS, still or scrolling. A newline in them starts another line.
 
-    On hardware, scrolling text repeats until interrupted.
+    Words that start with - go last, after --. On hardware, scrolling text repeats until interrupted.
     """
     loaded = load_board(board)
     frames = Text(

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import json
 import signal
 import threading
 from collections.abc import Iterator
@@ -14,10 +15,10 @@ from ..errors import InputError
 from ..framebuffer.board import load_board
 from ..framebuffer.display import Display
 from ..sources import FrameServer
-from ..sources.receivers import SOURCE_TIMEOUT_S, Counts
+from ..sources.receivers import SOURCE_TIMEOUT_S, UNIVERSE_SIZE, Counts
 from ..sources.server import PIXEL_CHANNELS, QUIET_ACTIONS
 from .ending import report
-from .options import board_option, echo_json, json_option, transport_option
+from .options import board_option, json_option, transport_option
 from .screen import live_screen
 from .stage import brightness_option, open_stage, preview_option, show_whole
 
@@ -32,7 +33,11 @@ from .stage import brightness_option, open_stage, preview_option, show_whole
     "--bind", default="127.0.0.1", metavar="ADDRESS", help="Where to listen; 0.0.0.0 is everywhere."
 )
 @click.option("--universe", type=int, help="The first universe. Default: 1 for sACN, 0 for Art-Net.")
-@click.option("--universe-size", default=510, help="Channels in each universe, as the sender packs them.")
+@click.option(
+    "--universe-size",
+    type=int,
+    help=f"Channels in each universe, as the sender packs them. Default: {UNIVERSE_SIZE}.",
+)
 @click.option(
     "--start-channel", default=1, help="The first pixel's channel in the DDP stream or first universe."
 )
@@ -70,12 +75,11 @@ def serve(
             _announce(server)
             _relay(server, display)
         server.close()
-        if as_json:
-            echo_json(dataclasses.asdict(server.counts))
-        else:
-            click.echo(_summary(server.counts))
+        counts = json.dumps(dataclasses.asdict(server.counts)) if as_json else _summary(server.counts)
         if display.simulated:
-            report(display, preview, draw=not as_json)
+            report(display, preview, lines=[counts], draw=not as_json)
+        else:
+            click.echo(counts)
 
 
 def _announce(server: FrameServer) -> None:

@@ -13,7 +13,7 @@ from ..framebuffer.board import Board
 from ..framebuffer.display import Display, open_display
 from ..framebuffer.images import Pixels
 from ..framebuffer.reach import plan
-from .film import check_preview_path
+from .film import check_preview
 
 preview_option = click.option(
     "--preview",
@@ -24,6 +24,7 @@ preview_option = click.option(
 brightness_option = click.option(
     "--brightness", type=float, metavar="0..1", help="Scale the light. Default: the board file's."
 )
+dim_option = click.option("--brightness", type=float, metavar="0..1", help="Scale the light. Default: 0.1.")
 keep_option = click.option("--keep", is_flag=True, help="Leave the LEDs lit and exit. Not on scanned boards.")
 loop_option = click.option("--loop", is_flag=True, help="Repeat until interrupted.")
 
@@ -43,7 +44,7 @@ def open_stage(
 ) -> Iterator[Display]:
     """The display, opened once the preview is known to be possible. An error darkens it despite `keep`."""
     if preview is not None:
-        check_preview_path(preview)
+        check_preview(preview, board)
         if not is_simulated(board, transports):
             raise InputError("--preview draws the simulator's light: drop it, or use --transport mock://")
     with open_display(board, list(transports) or None, keep=keep, brightness=brightness) as display:
