@@ -26,9 +26,9 @@ _NAMES: dict[str, tuple[str, ...]] = {
 }
 
 
-def _plain(name: str) -> str:
+def _plain(name: object) -> str:
     """A name without its letter case and its marks, such as the # of #OE."""
-    return re.sub(r"[^a-z0-9]", "", name.lower())
+    return re.sub(r"[^a-z0-9]", "", str(name).lower())
 
 
 def find_channels(

@@ -4,6 +4,9 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from ..chips.facts import chip_named
 from ..chips.resistor import parse_ohms
@@ -24,27 +27,26 @@ def check_board(
     board: BoardSource,
     transport: str | Sequence[str] | None = None,
     *,
-    rext: Sequence[float | str] = (),
+    rext: float | str | Sequence[float | str] = (),
     vled: float | None = None,
-    vf: Sequence[float] = (),
-    drop: Sequence[float] = (),
+    vf: float | Sequence[float] = (),
+    drop: float | Sequence[float] = (),
     ambient_c: float = 25.0,
     package: str | None = None,
     logic_v: float | None = None,
 ) -> list[Finding]:
     """Findings for the worst case: every LED fully on, whatever the board's brightness.
 
+    `rext` has one value, or one for each Rext pin.
     `vled` is the LED supply. `vf`, the LEDs' forward voltage, and `drop`, across any series resistor, have
     one value, or one for each colour as R, G, B, W. `logic_v` is the high level after a level shifter.
     """
     loaded = load_board(board)
     pins = chip_named(loaded.rigs[0].chip).rext_pins
-    ohms = [parse_ohms(value) for value in rext] or loaded.rext
+    ohms = [parse_ohms(value) for value in _listed(rext)] or loaded.rext
     if len(ohms) not in (0, 1, pins):
-        raise InputError(
-            f"rext has {len(ohms)} values and the chip {pins} Rext pin(s): give one, or one each"
-        )
-    vds = _output_volts(loaded.colours, vled, vf, drop)
+        raise InputError(f"rext has {len(ohms)} values and the chip {pins} Rext pins: give one for all")
+    vds = _output_volts(loaded.colours, vled, _listed(vf), _listed(drop))
     ambient_c = real_number("the ambient temperature", ambient_c, -100, 200)
     logic_v = None if logic_v is None else real_number("the logic level", logic_v, 0.1, 24)
 
@@ -55,6 +57,11 @@ def check_board(
         found = _adapter(replace(loaded, rigs=(rig,)), url, logic_v)
         findings += [replace(finding, topic=finding.topic + suffix) for finding in found]
     return findings
+
+
+def _listed(values: object) -> list[Any]:
+    """One value or several, as a list. Text is one value."""
+    return [] if values is None else list(np.array(values, object).flat)
 
 
 def _output_volts(

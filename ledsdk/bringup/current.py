@@ -24,7 +24,7 @@ class Setting:
 def current_for(chip: str, rext: float | str, vdd: float = 5.0) -> Setting:
     """The current that `rext` sets, judged against the datasheet's range at `vdd`."""
     facts, ohms = chip_named(chip), parse_ohms(rext)
-    current_ma = 1000 * facts.rext_gain_v / ohms
+    current_ma = facts.current_ma(ohms)
     return Setting(ohms, current_ma, _judge(facts, vdd, ohms, current_ma))
 
 

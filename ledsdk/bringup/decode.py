@@ -61,6 +61,10 @@ def decode_capture(
 
     `channels` names the capture's channel for any pin that has none of the usual names: {"clk": "D0"}.
     """
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"a capture is a file's path, not {path!r:.60}")
+    if not isinstance(channels, Mapping | None):
+        raise InputError(f"channels maps pins to names, as in {{'clk': 'D0'}}, not {channels!r:.60}")
     board = load_board(board)
     rig = board.rigs[whole_number("chain", chain, 0, len(board.rigs) - 1)]
     taken: dict[str, str] = {}

@@ -53,6 +53,8 @@ class Survey:
         self._positions = whole_number(
             "positions", self._pixels if positions is None else positions, 1, 2**24
         )
+        if not callable(ask):
+            raise InputError(f"ask must be a function from a position to its LED's (x, y), not {ask!r:.60}")
         self._ask = ask
         self._answers: dict[int, Pixel | None] = {}
         self._table = np.full((self.height, self.width), -1, np.int64)

@@ -4,13 +4,11 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..chips.facts import chip_named
 from ..errors import InputError, whole_number
-from ..framebuffer.board import Board
-
-Picture = NDArray[np.float64]
+from ..framebuffer.board import Board, BoardSource, load_board
+from ..framebuffer.images import Pixels
 
 _DIM = 0.1
 _NAMES = {"R": "red", "G": "green", "B": "blue", "W": "white"}
@@ -20,7 +18,7 @@ _NUMERALS = "75557 26227 71747 71717 55711 74717 74757 71122 75757 75717"
 
 class Step(NamedTuple):
     caption: str
-    picture: Picture
+    picture: Pixels
 
 
 def dim_brightness(board: Board) -> float:
@@ -28,8 +26,9 @@ def dim_brightness(board: Board) -> float:
     return min(board.brightness, max(_DIM, 1 / ((1 << board.depth) - 1)))
 
 
-def walk(board: Board, chip: int | None = None, output: int | None = None) -> Iterator[Step]:
+def walk(board: BoardSource, chip: int | None = None, output: int | None = None) -> Iterator[Step]:
     """Each output that has an LED, nearest chip first. On a scanned board it lights in every row."""
+    board = load_board(board)
     facts, chips = chip_named(board.rigs[0].chip), sum(board.outputs.counts)
     pins = np.where(board.index >= 0, board.index % (chips * facts.outputs), -1)
     wanted = np.unique(pins[pins >= 0])
@@ -49,15 +48,17 @@ def walk(board: Board, chip: int | None = None, output: int | None = None) -> It
     return map(step, wanted.tolist())
 
 
-def solid(board: Board) -> Iterator[Step]:
+def solid(board: BoardSource) -> Iterator[Step]:
     """Each colour alone, then all together."""
+    board = load_board(board)
     for colour in board.colours:
         yield Step(_NAMES[colour], _blank(board) + _tint(board, colour))
     if len(board.colours) > 1:
         yield Step("all colours", _blank(board) + 1)
 
 
-def ramp(board: Board) -> Iterator[Step]:
+def ramp(board: BoardSource) -> Iterator[Step]:
+    board = load_board(board)
     if board.depth == 1:
         raise InputError(f"{board.name} has no gray levels: choose another pattern, or set scan.planes")
     if board.width == 1:
@@ -68,15 +69,17 @@ def ramp(board: Board) -> Iterator[Step]:
     )
 
 
-def rows(board: Board) -> Iterator[Step]:
+def rows(board: BoardSource) -> Iterator[Step]:
+    board = load_board(board)
     for y in range(board.height):
         picture = _blank(board)
         picture[y] = 1
         yield Step(f"row {y}", picture)
 
 
-def tiles(board: Board) -> Iterator[Step]:
+def tiles(board: BoardSource) -> Iterator[Step]:
     """Each panel's number in the chain, and a corner mark. Those too small for it first light in turn."""
+    board = load_board(board)
     picture = _blank(board)
     for number, tile in enumerate(board.tiles):
         area = np.s_[tile.y : tile.y + tile.height, tile.x : tile.x + tile.width]
@@ -101,12 +104,12 @@ def proof(board: Board) -> Step:
     return Step(f"lines along the top and left edges, and a diagonal from their corner{background}", picture)
 
 
-PATTERNS: dict[str, Callable[[Board], Iterator[Step]]] = {
+PATTERNS: dict[str, Callable[[BoardSource], Iterator[Step]]] = {
     pattern.__name__: pattern for pattern in (solid, walk, ramp, rows, tiles)
 }
 
 
-def _blank(board: Board) -> Picture:
+def _blank(board: Board) -> Pixels:
     return np.zeros(board.index.shape)
 
 
@@ -115,13 +118,13 @@ def _tint(board: Board, colour: str) -> list[bool]:
     return [colour not in board.colours or each == colour for each in board.colours]
 
 
-def _mark_corner(board: Board, tile: Picture) -> None:
+def _mark_corner(board: Board, tile: Pixels) -> None:
     arm = max(2, min(tile.shape[:2]) // 4)
     tile[0, : 2 * arm - 1] = _tint(board, "R")
     tile[:arm, 0] = _tint(board, "G")
 
 
-def _write_number(area: Picture, number: int) -> bool:
+def _write_number(area: Pixels, number: int) -> bool:
     """Write `number` in the middle, as large as fits. False if it does not."""
     numerals = [[int(row) for row in _NUMERALS.split()[int(digit)]] for digit in str(number)]
     ink = np.hstack([np.array(numeral)[:, None] * 2 >> np.arange(4)[::-1] & 1 for numeral in numerals])[

@@ -130,7 +130,7 @@ class Load:
         if code is None:
             worst = max(choices, key=choices.__getitem__)
             return worst + " assumed" * (len(choices) > 1), choices[worst]
-        if code.upper() not in choices:
+        if str(code).upper() not in choices:
             raise unknown(f"{self._chip.name.upper()} package", code, choices)
         return code.upper(), choices[code.upper()]
 
