@@ -11,9 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, whole_number
+from ..errors import InputError
 
-MAX_PIXELS = 2**22
 _MAX_DIGITS = 32
 _DIGIT = re.compile(r"(~?)([xy])(?:/([1-9]\d{0,6}))?%([1-9]\d{0,6})(?:\^([xy])(?:/([1-9]\d{0,6}))?)?")
 
@@ -47,8 +46,6 @@ class Digit:
 
 def wiring_positions(text: str, width: int, height: int) -> NDArray[np.int64]:
     """Each pixel's position along the chain, shape (height, width)."""
-    width = whole_number("the panel's width", width, 1, MAX_PIXELS)
-    height = whole_number("the panel's height", height, 1, MAX_PIXELS // width)
     if not isinstance(text, str) or len(text.split()) > _MAX_DIGITS:
         raise InputError(
             f'wiring must be text of at most {_MAX_DIGITS} digits, such as "y%{height} x%{width}"'
