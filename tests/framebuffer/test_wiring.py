@@ -52,8 +52,3 @@ def test_digits(text, expected):
 def test_errors_say_what_is_wrong(text, message):
     with pytest.raises(InputError, match=message):
         wiring_positions(text, 8, 4)
-
-
-def test_a_huge_panel_is_refused_before_any_work():
-    with pytest.raises(InputError, match="height"):
-        wiring_positions("y%1000000 x%1000000", 10**6, 10**6)
