@@ -7,9 +7,12 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
 from types import FrameType
 
 _FATAL = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+# signal's own wrappers try to turn each handler into an enum, which costs a third of a scanned frame.
+_raw_signal = import_module("_signal")
 _THREAD_GRACE_S = 0.5
 _closers: dict[Callable[[], None], bool] = {}
 
@@ -37,13 +40,13 @@ def signals_deferred() -> Iterator[None]:
     handlers = {}
     if threading.current_thread() is threading.main_thread():
         for number in (signal.SIGINT, *_FATAL):
-            if callable(signal.getsignal(number)):
-                handlers[number] = signal.signal(number, lambda number, _: caught.append(number))
+            if callable(_raw_signal.getsignal(number)):
+                handlers[number] = _raw_signal.signal(number, lambda number, _: caught.append(number))
     try:
         yield
     finally:
         for number, handler in handlers.items():
-            signal.signal(number, handler)
+            _raw_signal.signal(number, handler)
         if caught:
             signal.raise_signal(caught[0])
 
