@@ -57,10 +57,14 @@ def test_two_ftdi_adapters_that_match_one_url():
         open_on("ftdi://ftdi:232h/1")
 
 
-def test_no_usb_permission_gives_the_udev_rule():
+@pytest.mark.parametrize(
+    ("system", "cure"), [("Linux", ("udev", "0403")), ("Windows", ("Zadig",)), ("Darwin", ("busy",))]
+)
+def test_no_usb_permission_gives_that_systems_cure(monkeypatch, system, cure):
+    monkeypatch.setattr("platform.system", lambda: system)
     with emulate("ft232h", RIG) as bench:
         bench.chip.permitted = False
-        with refused("udev", "0403", error=OSError):
+        with refused(*cure, error=OSError):
             open_on(bench.url)
 
 
@@ -153,7 +157,8 @@ def test_adapters_lists_a_url_that_opens_for_each_mpsse_port_spi_device_and_the_
             open_on(url).close()
 
 
-def test_adapters_gives_the_cure_for_an_adapter_it_may_not_open_and_lists_the_rest():
+def test_adapters_gives_the_cure_for_an_adapter_it_may_not_open_and_lists_the_rest(monkeypatch):
+    monkeypatch.setattr("platform.system", lambda: "Linux")
     with emulated_ftdi(RIG) as ftdi, emulate("spidev", RIG):
         ftdi.chip.permitted = False
         result = CliRunner().invoke(main, ["adapters"], catch_exceptions=False)

@@ -4,6 +4,8 @@ import os
 import signal
 import sys
 
+from hil.adapters import chain_on
+from hil.emulators.usb_backend import Bus
 from hil.programs import elsewhere, needs_signals, run, running, wait_for
 from hil.scans import lit_rows
 from hil.test_refresh import pictures_seen, script, write_board
@@ -96,3 +98,12 @@ def later():
 threading.Thread(target=later).start()
 """
     assert run(script(board, ["mock://"], text)).stdout == "32\n"
+
+
+def test_a_port_that_holds_its_pins_is_not_handed_back_to_the_serial_driver(monkeypatch):
+    attached = []
+    monkeypatch.setattr(Bus, "attach_kernel_driver", lambda bus, handle, port: attached.append(port))
+    monkeypatch.setattr("platform.system", lambda: "Linux")
+    with chain_on("ft2232h", "mbia043"):
+        pass
+    assert attached == [1]  # only the GCLK port, which was reset

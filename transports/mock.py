@@ -10,12 +10,13 @@ from ledsdk.chips.encoders import make_rig
 from ledsdk.errors import AdapterError, InputError
 from ledsdk.sim import Simulator
 from ledsdk.sim.trace import Trace
-from ledsdk.wire import Bits, Link, Payload, Player, Rig, Step, Transport, Url
+from ledsdk.wire import Bits, Link, Payload, Player, Pulse, Rig, Shift, Step, Transport, Url
 
 from .waveform import Waveform, with_levels
 
 _KEYS = ("trace", "gclk", "gclk_hz", "chip", "count", "bits", "broken_after", "sdo", "max_clock_hz")
 _GCLK_HZ = 12.5e6
+_MAX_CLOCKS = 20_000_000  # each takes about 250 bytes while its frame plays
 
 
 class MockTransport(Transport):
@@ -66,6 +67,12 @@ class MockTransport(Transport):
         self._now_ns = 1000.0
 
     def prepare(self, steps: Sequence[Step]) -> Player:
+        parts = [part for step in steps for part in (step.during if isinstance(step, Pulse) else [step])]
+        if (clocks := sum(part.bits for part in parts if isinstance(part, Shift))) > _MAX_CLOCKS:
+            raise InputError(
+                f"a frame of {clocks:,} clocks is over the mock's limit of {_MAX_CLOCKS:,}: "
+                "simulate a part of the board, or use fewer planes"
+            )
         waveform = Waveform(steps, self)
 
         def play(payload: Payload) -> Bits | None:

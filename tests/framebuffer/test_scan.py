@@ -151,6 +151,12 @@ def test_a_slow_refresh_warns_and_says_what_would_cure_it():
         ledsdk.open_display("hub75-64x32", "mock://", clock_hz=2e6).close()
 
 
+def test_the_mock_refuses_a_scan_too_long_to_hold(tmp_path):
+    file = board_file(tmp_path, chip="mbi5024", count=4096, height=32, scan={"rows": 32, "planes": 11})
+    with pytest.raises(ledsdk.InputError, match="23,068,672 clocks is over the mock's limit"):
+        ledsdk.open_display(file, "mock://")
+
+
 def test_a_scanned_board_cannot_be_kept_lit():
     with pytest.raises(ledsdk.InputError, match="leave the program running"):
         ledsdk.open_display("hub12-32x16", keep=True)
