@@ -23,11 +23,16 @@ class LedWarning(UserWarning):
     """The request works, but close to a limit."""
 
 
+def near_miss(name: object, choices: Iterable[str]) -> str:
+    """A question that offers the choice nearest to `name`, or nothing if none is near."""
+    near = difflib.get_close_matches(str(name).lower(), choices, n=1)
+    return f"did you mean {near[0]!r}? " if near else ""
+
+
 def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
     """The error for a name that is not one of `choices`, with the near miss if there is one."""
     known = list(choices)
-    near = difflib.get_close_matches(str(name).lower(), known, n=1)
-    hint = f"did you mean {near[0]!r}? " if near else ""
+    hint = near_miss(name, known)
     return InputError(f"unknown {what} {name!r}: {hint}Choose from {', '.join(known) or 'none'}")
 
 

@@ -11,10 +11,11 @@ from typing import Any
 from ledsdk.errors import AdapterError, InputError, LedError
 
 from .common import library
+from .mpsse import FLUSH
 
 H_SERIES_HZ = 30e6
 
-_BAD_OPCODE, _FLUSH, _BAD_OPCODE_REPLY = 0xAB, 0x87, b"\xfa\xab"
+_BAD_OPCODE, _BAD_OPCODE_REPLY = 0xAB, b"\xfa\xab"
 # By bcdDevice: FT2232D, FT2232H, FT4232H, FT232H, FT4232HP, FT4232HA. pyftdi gives the first a second port.
 _MPSSE_PORTS = {0x0500: 1, 0x0700: 2, 0x0800: 2, 0x0900: 1, 0x3100: 2, 0x3600: 2}
 _LATENCY_MS = 16
@@ -93,13 +94,13 @@ class FtdiPort:
 
     def sync(self) -> None:
         """Return once every earlier command has run, and check that the engine is in step."""
-        self.write(bytes((_BAD_OPCODE, _FLUSH)))
+        self.write(bytes((_BAD_OPCODE, FLUSH)))
         if (reply := self.read(2)) != _BAD_OPCODE_REPLY:
             raise self._lost(f"the MPSSE is out of step and answered {reply.hex()}")
 
     def discard_replies(self) -> None:
         """Drop whatever an interrupted read left unread."""
-        self.write(bytes((_BAD_OPCODE, _FLUSH)))
+        self.write(bytes((_BAD_OPCODE, FLUSH)))
         last = self.read(2)
         while last != _BAD_OPCODE_REPLY:
             last = last[1:] + self.read(1)

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ledsdk.sim.pins import PIN_BIT, States, Times
+from ledsdk.sim.wave import CLK, LE
 from ledsdk.wire import Payload, Pulse, Set, Shift, Step, Transport
-
-_CLK, _LE = 1 << PIN_BIT["clk"], 1 << PIN_BIT["le"]
 
 
 def with_levels(state: int, levels: Mapping[str, int]) -> int:
@@ -81,8 +80,8 @@ class Waveform:
         halves = np.arange(2 * shift.bits)
         times = self._now_ns + halves * (self._period_ns / 2)
         states = np.full(len(halves), self._state, np.uint64)
-        states[0 if self._falling_edge else 1 :: 2] |= np.uint64(_CLK)
-        states[2 * (shift.bits - shift.le_tail) :] |= np.uint64(_LE)
+        states[0 if self._falling_edge else 1 :: 2] |= np.uint64(CLK)
+        states[2 * (shift.bits - shift.le_tail) :] |= np.uint64(LE)
         self._emit(times, states, shift.start + halves // 2)
         if shift.read:
             self._reads.append(times[1::2])

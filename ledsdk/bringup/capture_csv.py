@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
+from ..files import table_rows
 from ..sim.pins import Times
 from .capture_data import (
     NS_PER_UNIT,
@@ -43,12 +44,7 @@ class _Layout:
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    cells = [
-        cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    ]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+    return next((cells for _, cells in table_rows([line], delimiter)), [])
 
 
 def _first_cell(line: str, delimiter: str) -> tuple[str, str]:

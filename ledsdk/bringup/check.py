@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..chips.facts import chip_named
-from ..chips.resistor import parse_ohms
+from ..chips.resistor import on_each_pin, parse_ohms
 from ..errors import InputError, LedWarning, real_number, unknown
 from ..framebuffer.board import Board, BoardSource, load_board
 from ..framebuffer.reach import STEADY_HZ, chain_urls, flicker_advice, plan
@@ -43,9 +43,7 @@ def check_board(
     """
     loaded = load_board(board)
     pins = chip_named(loaded.rigs[0].chip).rext_pins
-    ohms = [parse_ohms(value) for value in _listed(rext)] or loaded.rext
-    if len(ohms) not in (0, 1, pins):
-        raise InputError(f"rext has {len(ohms)} values and the chip {pins} Rext pins: give one for all")
+    ohms = on_each_pin([parse_ohms(value) for value in _listed(rext)], pins) or loaded.rext
     vds = _output_volts(loaded.colours, vled, _listed(vf), _listed(drop))
     ambient_c = real_number("the ambient temperature", ambient_c, -100, 200)
     logic_v = None if logic_v is None else real_number("the logic level", logic_v, 0.1, 24)

@@ -30,7 +30,7 @@ def current_for(chip: str, rext: float | str, vdd: float = 5.0) -> Setting:
 
 def resistors_for(chip: str, current_ma: float, vdd: float = 5.0) -> dict[str, Setting]:
     """The "exact" resistor for a current, and the nearest of the "E24" and "E96" series."""
-    ohms = 1000 * chip_named(chip).rext_gain_v / real_number("the current in mA", current_ma, 0.1, 1000)
+    ohms = chip_named(chip).rext_ohms(real_number("the current in mA", current_ma, 0.1, 1000))
     standard = {series: current_for(chip, nearest_standard(ohms, series), vdd) for series in SERIES}
     return {"exact": current_for(chip, round(ohms, 6), vdd), **standard}
 
@@ -41,12 +41,12 @@ def _judge(chip: Chip, vdd: float, ohms: float, current_ma: float) -> Finding:
     text = f"{ohms:g} ohm sets {current_ma:.4g} mA; the range at {vdd:g} V is {low:g} to {high:g} mA"
 
     def keep_under(limit_ma: float) -> str:
-        return f"Use an Rext of {math.ceil(1000 * chip.rext_gain_v / limit_ma)} ohm or more"
+        return f"Use an Rext of {math.ceil(chip.rext_ohms(limit_ma))} ohm or more"
 
     if current_ma > high * _ROUNDING:
         return Finding("output current", "fault", text, keep_under(high), current_ma, high, "mA")
     if current_ma < low / _ROUNDING:
-        cure = f"Use an Rext of {int(1000 * chip.rext_gain_v / low)} ohm or less, and dim with brightness"
+        cure = f"Use an Rext of {int(chip.rext_ohms(low))} ohm or less, and dim with brightness"
         return Finding("output current", "fault", text, cure, current_ma, low, "mA")
     if advised and current_ma > advised * _ROUNDING:
         text += f", but the datasheet's text stops at {advised:g}"

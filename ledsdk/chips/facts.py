@@ -88,6 +88,9 @@ class Chip:
     def current_ma(self, rext_ohms: float) -> float:
         return 1000 * self.rext_gain_v / rext_ohms
 
+    def rext_ohms(self, current_ma: float) -> float:
+        return 1000 * self.rext_gain_v / current_ma
+
     def output_name(self, output: int) -> str:
         return self.output_names[output] if self.output_names else f"OUT{output}"
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 
 from ..errors import InputError, real_number
 
@@ -31,6 +32,13 @@ def parse_ohms(value: object) -> float:
         scale = _SCALES[match[3] if match[3] == "M" else match[3].lower()]
         value = round(float(match[1] + (match[2] or "")) * scale, 6)
     return real_number("a resistance in ohms", value, MIN_OHMS, MAX_OHMS)
+
+
+def on_each_pin(ohms: Sequence[float], pins: int) -> tuple[float, ...]:
+    """The resistor on each of a chip's Rext pins, from one for all or one for each. Empty stays empty."""
+    if len(ohms) not in (0, 1, pins):
+        raise InputError(f"rext has {len(ohms)} values and the chip {pins} Rext pins: give one for all")
+    return tuple(ohms) * pins if len(ohms) == 1 else tuple(ohms)
 
 
 def nearest_standard(ohms: float, series: str) -> float:

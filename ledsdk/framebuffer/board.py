@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..chips.encoders import allowed_clock, make_rig
 from ..chips.facts import Chip, chip_named
-from ..chips.resistor import parse_ohms
+from ..chips.resistor import on_each_pin, parse_ohms
 from ..errors import InputError, real_number, unknown
 from ..files import read_text
 from ..wire import Rig, Scan
@@ -207,11 +207,7 @@ def _rext(top: Settings, chip: Chip) -> tuple[float, ...]:
         ohms = tuple(parse_ohms(value) for value in top.items("rext", []))
     except InputError as error:
         raise InputError(f"rext: {error}") from None
-    if len(ohms) not in (0, 1, chip.rext_pins):
-        raise InputError(
-            f"rext has {len(ohms)} values and the chip {chip.rext_pins} Rext pins: give one for all"
-        )
-    return ohms * chip.rext_pins if len(ohms) == 1 else ohms
+    return on_each_pin(ohms, chip.rext_pins)
 
 
 def _rigs(top: Settings, chip: Chip, rext: tuple[float, ...]) -> tuple[Rig, ...]:

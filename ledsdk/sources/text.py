@@ -1,6 +1,5 @@
 """Still and scrolling text."""
 
-import difflib
 import math
 import os
 import unicodedata
@@ -11,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from PIL import ImageColor
 
-from ..errors import InputError, LedWarning, real_number, whole_number
+from ..errors import InputError, LedWarning, near_miss, real_number, whole_number
 from .fonts import MAX_FONT_SIZE, Font, Ink, OutlineFont, builtin_font, check_area, is_bdf, merge, read_bdf
 from .playback import Frame, checked_size
 
@@ -98,8 +97,7 @@ def _rgb(colour: object) -> tuple[int, ...]:
     except ValueError:
         levels = None
     if levels is None or len(levels) != 3 or max(levels) > 255:
-        near = difflib.get_close_matches(colour.lower(), ImageColor.colormap, n=1)
-        hint = f"did you mean {near[0]!r}? " if near else ""
+        hint = near_miss(colour, ImageColor.colormap)
         raise InputError(f"unknown colour {colour!r}: {hint}Give a CSS name such as 'red', or '#ff8000'")
     return levels
 
