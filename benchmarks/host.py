@@ -33,7 +33,7 @@ class BothEnds(Background):
 
     def __init__(self, encoder, url):
         self._port = Port(encoder, plan_transport(url, encoder.link))
-        self.planned_hz = 1e9 / self._port.transport.duration_ns(self._port.steps)
+        self.planned_hz = self._port.planned_hz
         self._pipe, self._worker = multiprocessing.Pipe()
         self._failure, self.close = None, self._port.close
 

@@ -3,6 +3,7 @@
 import logging
 import os
 import threading
+from functools import cached_property
 from typing import cast
 
 from . import exits
@@ -41,15 +42,20 @@ class Port:
             raise InputError(f"{self.transport.url.text} has no simulator: open mock:// to read one")
         return cast(Simulator, self.transport.sim)
 
+    @cached_property
+    def planned_hz(self) -> float:
+        """Frames a second, by the transport's estimate."""
+        return 1e9 / self.transport.duration_ns(self.steps)
+
     def send(self, payload: Payload) -> None:
         """Send one frame."""
         self._run(self._frame, payload)
 
     def play(self, program: Program) -> Bits | None:
-        self.check_open()
+        self._check_open()
         return self._run(self.transport.prepare(program.steps), program.payload)
 
-    def check_open(self) -> None:
+    def _check_open(self) -> None:
         if self._closed:
             raise InputError(f"{self.transport.url.text} is closed: open it again to use it")
 
@@ -86,7 +92,7 @@ class Port:
         if _log.isEnabledFor(logging.DEBUG):
             _log.debug("%s <- %s", self.transport.url.text, payload.tobytes().hex())
         with self._busy:
-            self.check_open()
+            self._check_open()
             try:
                 if self._interrupted:
                     self._darken(self._recovery_frames)

@@ -51,9 +51,10 @@ class Gclk:
         self.hz: float | None = 1e9 / self._period_ns if self.source == "pwm" else hz
         if self.source in ("", "external") and "gclk_hz" not in url.query:
             self.hz = None
-        place = re.fullmatch(r"([0-9]{1,3})\.([0-9]{1,3})", url.query.get("pwm") or _gpio18_channel())
+        channel = url.query.get("pwm") or (_gpio18_channel() if self.source == "pwm" else "0.0")
+        place = re.fullmatch(r"([0-9]{1,3})\.([0-9]{1,3})", channel)
         if not place:
-            raise InputError(f"pwm={url.query['pwm']} must be CHIP.CHANNEL, such as pwm=0.2")
+            raise InputError(f"pwm={channel} must be CHIP.CHANNEL, such as pwm=0.2")
         self._channel = PWM_ROOT / f"pwmchip{place[1]}" / f"pwm{place[2]}"
         self._share: int | None = None
         self._pin = f"GPIO{18 + int(place[2]) % 2}"

@@ -38,7 +38,6 @@ class MockTransport(Transport):
         self._stuck_sdo = url.integer("sdo", -1, 0, 1)
         self._max_clock_hz = url.number("max_clock_hz", 0, 1, 1e9)
         self._state = with_levels(0, link.idle)
-        self._now_ns = 0.0
 
     def _attached_rig(self) -> Rig:
         """The link's rig, or the other one that the URL says is really there."""
@@ -64,7 +63,6 @@ class MockTransport(Transport):
         if self._max_clock_hz:
             self.sim.faults.limit_clock(self._max_clock_hz)
         self.sim.feed(np.array([0.0, 1000.0]), np.full(2, self._state, np.uint64))
-        self._now_ns = 1000.0
 
     def prepare(self, steps: Sequence[Step]) -> Player:
         parts = [part for step in steps for part in (step.during if isinstance(step, Pulse) else [step])]
@@ -80,10 +78,10 @@ class MockTransport(Transport):
                 raise AdapterError("the mock adapter is unplugged: open it again")
             states = waveform.states(payload, self._state)
             self.sim.restart_light()
-            self.sim.feed(waveform.times + self._now_ns, states)
-            read_times = waveform.read_times + self._now_ns
+            start_ns = self.sim.now_ns
+            self.sim.feed(waveform.times + start_ns, states)
+            read_times = waveform.read_times + start_ns
             self._state = int(states[-1])
-            self._now_ns += float(waveform.times[-1])
             return self.sim.sdo_at(read_times) if len(read_times) else None
 
         return play

@@ -113,7 +113,7 @@ class Display:
             return None
         self._check_open()
         return min(
-            out.refresh_hz() if isinstance(out, Background) else _scan_hz(out) for out in self._outputs
+            out.refresh_hz() if isinstance(out, Background) else out.planned_hz for out in self._outputs
         )
 
     @property
@@ -173,7 +173,7 @@ class Display:
 
     def close(self, keep: bool | None = None) -> None:
         """Turn the LEDs off, unless `keep`, and release the adapters. Closing twice is harmless."""
-        self._check_keep(keep is not None and keep)
+        self._check_keep(keep)
         self._closed = True
         with ExitStack() as stack:
             for output in self._outputs:
@@ -198,10 +198,9 @@ class Display:
         else:
             output = Background(encoder, url)
         self._outputs.append(output)
-        rate_hz = output.planned_hz if isinstance(output, Background) else _scan_hz(output)
-        if rig.scan and rate_hz < STEADY_HZ:
+        if rig.scan and output.planned_hz < STEADY_HZ:
             warnings.warn(
-                f"{self.board.name} on {url} will refresh at about {rate_hz:.3g} Hz and flicker. "
+                f"{self.board.name} on {url} will refresh at about {output.planned_hz:.3g} Hz and flicker. "
                 f"To reach {STEADY_HZ} Hz, {flicker_advice(rig, encoder.link.clock_hz, url)}",
                 LedWarning,
                 stacklevel=4,
@@ -223,16 +222,12 @@ class Display:
         if self._closed:
             raise InputError(f"the display {self.board.name} is closed: open it again to use it")
 
-    def _check_keep(self, keep: bool) -> None:
+    def _check_keep(self, keep: bool | None) -> None:
         if yes_or_no("keep", keep) and self.board.rigs[0].scan:
             raise InputError(
                 f"{self.board.name} is lit only while the host refreshes it, so it cannot be kept lit: "
                 "leave the program running instead"
             )
-
-
-def _scan_hz(port: Port) -> float:
-    return 1e9 / port.transport.duration_ns(port.steps)
 
 
 def _gathers(board: Board, encoders: list[Encoder]) -> list[Index]:

@@ -37,7 +37,7 @@ def _refresh(caller: "Pipe", parent: int) -> None:
     port = Port(encoder, plan_transport(url, encoder.link))
     try:
         payload = encoder.dark_payload()
-        rate_hz = 1e9 / port.transport.duration_ns(port.steps)
+        rate_hz = port.planned_hz
         caller.send(rate_hz)
         ends: deque[int] = deque(maxlen=_RATE_SCANS)
         warm_ns = clock.now_ns() + _WARM_UP_NS
