@@ -5,14 +5,10 @@ import subprocess
 import sys
 
 import pytest
-from click.testing import CliRunner
 
-from ledsdk.cli import _COMMANDS, main
+from ledsdk.cli import _COMMANDS
 from ledsdk.framebuffer.board import load_board
-
-
-def run(*arguments):
-    return CliRunner().invoke(main, list(map(str, arguments)))
+from tests.commands import run
 
 
 @pytest.mark.parametrize("command", _COMMANDS)

@@ -1,14 +1,8 @@
-"""Running the command line in tests."""
+"""JSON reports and board files for the bring-up commands."""
 
 import json
 
-from click.testing import CliRunner
-
-from ledsdk.cli import main
-
-
-def run(*arguments, **options):
-    return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False, **options)
+from tests.commands import run
 
 
 def run_json(*arguments, **options):

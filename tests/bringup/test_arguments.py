@@ -8,7 +8,7 @@ import pytest
 from ledsdk.bringup import PATTERNS, check_board, decode_capture, discover_map
 from ledsdk.errors import InputError
 from ledsdk.framebuffer.board import load_board
-from tests.bringup.commands import run
+from tests.commands import run
 
 BOARD = "mbi6023-8x8"
 

@@ -8,7 +8,8 @@ import pytest
 
 from ledsdk import Display
 from ledsdk.framebuffer.board import load_board, parse_board
-from tests.bringup.commands import board_file, run, run_json
+from tests.bringup.commands import board_file, run_json
+from tests.commands import run
 
 HUB12 = {"chip": "mbi5168", "count": 16, "data_active": "low", "width": 32, "height": 16, "channels": "W"}
 HUB12_SECTIONS = "[scan]\nrows = 4\n[panel]\nfar_first = true\n"

@@ -2,7 +2,8 @@ import pytest
 from pytest import approx
 
 from ledsdk.bringup.check import check_board
-from tests.bringup.commands import board_file, run, run_json
+from tests.bringup.commands import board_file, run_json
+from tests.commands import run
 
 FTDI = "ftdi://ftdi:232h/1"
 

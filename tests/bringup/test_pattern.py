@@ -8,7 +8,8 @@ from hil.adapters import emulate
 from ledsdk import Display, open_display
 from ledsdk.bringup import patterns
 from ledsdk.framebuffer.board import load_board
-from tests.bringup.commands import board_file, run, run_json
+from tests.bringup.commands import board_file, run_json
+from tests.commands import run
 
 
 @pytest.fixture

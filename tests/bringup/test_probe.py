@@ -7,7 +7,8 @@ from ledsdk.bringup.probe import probe_chain
 from ledsdk.framebuffer.board import built_in_boards, load_board
 from ledsdk.sim import Simulator
 from ledsdk.sim.pins import PIN_BIT
-from tests.bringup.commands import board_file, run, run_json
+from tests.bringup.commands import board_file, run_json
+from tests.commands import run
 
 
 @pytest.fixture

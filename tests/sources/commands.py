@@ -1,14 +1,7 @@
-"""Running the command line, and reading its previews."""
+"""Previews, and pictures to check them with."""
 
 import numpy as np
-from click.testing import CliRunner
 from PIL import Image, ImageSequence
-
-from ledsdk.cli import main
-
-
-def run(*arguments, input=None):
-    return CliRunner().invoke(main, list(map(str, arguments)), input=input, catch_exceptions=False)
 
 
 def previewed(path, width):

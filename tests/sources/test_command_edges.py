@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 
 from tests.boards import board_file
-from tests.sources.commands import run
+from tests.commands import run
 
 BOARD = ("-b", "mbi6023-8x8")
 COMMAND = (sys.executable, "-m", "ledsdk")

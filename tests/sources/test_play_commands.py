@@ -9,7 +9,8 @@ from PIL import Image, ImageSequence
 from ledsdk.cli import ending, film, play, screen
 from ledsdk.framebuffer.display import Display
 from ledsdk.wire import clock
-from tests.sources.commands import previewed, primaries, run
+from tests.commands import run
+from tests.sources.commands import previewed, primaries
 
 BOARD = ("--board", "mbi6023-8x8")
 PICTURE, VIDEO = primaries(8, 8), primaries(3, 8, 8)
